@@ -1,0 +1,9 @@
+nidus_layer(base arena.c buffer.c error.c hash.c mem.c region.c system.c utf8.c)
+target_link_libraries(nidus_base PUBLIC PkgConfig::XXHASH Threads::Threads m)
+
+include(CheckSymbolExists)
+set(CMAKE_REQUIRED_LIBRARIES PkgConfig::XXHASH)
+check_symbol_exists(XXH3_64bits_withSeed_dispatch xxh_x86dispatch.h NIDUS_HAVE_XXHASH_DISPATCH)
+if(NIDUS_HAVE_XXHASH_DISPATCH)
+  target_compile_definitions(nidus_base PRIVATE NIDUS_HAVE_XXHASH_DISPATCH)
+endif()

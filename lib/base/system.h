@@ -1,0 +1,34 @@
+/* What the engine needs from the system besides files: time, randomness and threads. */
+#ifndef NIDUS_BASE_SYSTEM_H
+#define NIDUS_BASE_SYSTEM_H
+
+#include "base/error.h"
+
+#include <pthread.h>
+
+#define MILLISECOND UINT64_C(1000000)
+#define SECOND (1000 * MILLISECOND)
+
+/* Monotonic nanoseconds. */
+uint64_t clock_now(void);
+void clock_sleep_until(uint64_t deadline);
+
+int random_fill(void *out, size_t size, nidus_error *err);
+
+/* How many cores this process may run on. */
+unsigned thread_core_count(void);
+
+/* Starts a thread with every signal blocked, so that the host program keeps its own. */
+int thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument,
+                 nidus_error *err);
+
+/* Makes the calling thread yield to the others, for the rest of its life. */
+void thread_lower_priority(void);
+
+/* Waits on `condition` until it is signalled or clock_now passes `deadline`. */
+void thread_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex, uint64_t deadline);
+
+/* Prepares a condition for thread_wait_until. */
+void thread_condition_init(pthread_cond_t *condition);
+
+#endif

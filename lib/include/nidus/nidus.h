@@ -1,0 +1,356 @@
+/* libnidus: an embeddable search engine over one directory.
+ *
+ * Promises
+ *  - A commit is applied whole or not at all, and is on disk when nidus_write returns.
+ *  - One process writes. Any number of others open the same directory read-only, take no
+ *    lock, and see each commit as soon as nidus_write has returned it.
+ *  - A snapshot never changes, and never delays a writer.
+ *  - Damaged bytes give NIDUS_CORRUPT, never a wrong answer.
+ *  - Every call is safe from any thread. None prints, exits or installs a signal handler.
+ *
+ * Caveats
+ *  - The directory must be on a local file system: readers depend on shared mappings.
+ *  - A store runs background threads, so it cannot be used in the child of a fork.
+ *  - A snapshot keeps its files' disk space in use, so do not hold one for long.
+ *  - Truncating a file of an open store, or a device error under one, raises SIGBUS.
+ *
+ * Conventions
+ *  - A call that can fail returns NIDUS_OK or a code, and then fills its nidus_error.
+ *  - Structs here only carry arguments and results. Start each from zero, which stands for
+ *    "absent" or "the default"; later versions give their `reserved` words a meaning.
+ *  - Arguments are borrowed for the length of the call. Bytes in a result belong to the
+ *    snapshot that they came from, and last until it is released.
+ *  - Attributes, meta and filters are MessagePack maps.
+ */
+#ifndef NIDUS_NIDUS_H
+#define NIDUS_NIDUS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define NIDUS_API __attribute__((visibility("default")))
+
+enum nidus_limit {
+    NIDUS_MAX_DIM = 16384,
+    NIDUS_MAX_ID_BYTES = 1024,
+    NIDUS_MAX_NAME_BYTES = 255,
+    NIDUS_MAX_RECORD_BYTES = 48 << 20,
+    NIDUS_MAX_TEXT_BYTES = 16 << 20,
+    NIDUS_MAX_ATTRS_BYTES = 1 << 20, /* a collection's meta too */
+    NIDUS_MAX_ATTRS_DEPTH = 16,
+    NIDUS_MAX_COMMIT_BYTES = 1 << 30, /* once updates and filters are resolved into records */
+    NIDUS_MAX_K = 10000,
+    NIDUS_MAX_OFFSET = 100000,
+    NIDUS_MAX_FILTER_TESTS = 1024,
+    NIDUS_MAX_FILTER_VALUES = 100000,
+    NIDUS_MAX_PATTERN_BYTES = 1024,
+    NIDUS_GENERATED_ID_BYTES = 36
+};
+
+/* ---- Errors ---- */
+
+enum nidus_code {
+    NIDUS_OK,
+    NIDUS_INVALID,
+    NIDUS_NOT_FOUND,
+    NIDUS_CONFLICT,
+    NIDUS_READ_ONLY,
+    NIDUS_TOO_LARGE,
+    NIDUS_BUSY,
+    NIDUS_TIMEOUT,
+    NIDUS_NO_SPACE, /* disk or memory; nothing was written */
+    NIDUS_CORRUPT,
+    NIDUS_IO,    /* for a write, the outcome is unknown */
+    NIDUS_LOCKED /* another writer has the directory; the message gives its pid */
+};
+
+typedef struct nidus_error {
+    int code;
+    char message[508]; /* UTF-8 without control characters or paths */
+} nidus_error;
+
+/* The protocol's name for a code, such as "not_found". The string is static. */
+NIDUS_API const char *nidus_code_name(int code);
+
+/* The library's version, such as "0.1.0". The string is static. */
+NIDUS_API const char *nidus_version(void);
+
+/* ---- Records ---- */
+
+/* Bytes that need no terminator. A NULL `data` means absent; "" is present and empty. */
+typedef struct nidus_bytes {
+    const void *data;
+    size_t size;
+} nidus_bytes;
+
+/* An id's type only decides how it is shown: 7 and "7" are one record. */
+enum nidus_id_type { NIDUS_ID_STRING, NIDUS_ID_BINARY, NIDUS_ID_INTEGER };
+
+typedef struct nidus_id {
+    nidus_bytes key; /* an integer's key is its decimal digits */
+    int type;
+} nidus_id;
+
+/* Little-endian float32 at any alignment. Under hamming it is packed bits, the first in the top
+ * bit of a byte, unless `unpacked` says that it is one float32, 0 or 1, for each bit. */
+typedef struct nidus_vector {
+    nidus_bytes bytes;
+    bool unpacked;
+} nidus_vector;
+
+enum nidus_field {
+    NIDUS_FIELD_ATTRS = 1,
+    NIDUS_FIELD_TEXT = 2,
+    NIDUS_FIELD_VECTOR = 4,
+    NIDUS_FIELD_ALL = 7
+};
+
+typedef struct nidus_record {
+    nidus_id id;
+    nidus_vector vector;
+    nidus_bytes text;
+    nidus_bytes attrs;
+    nidus_bytes unset; /* NIDUS_UPDATE: a MessagePack list of attribute names to remove */
+    unsigned remove;   /* NIDUS_UPDATE: nidus_field bits to remove */
+    uint64_t reserved[4];
+} nidus_record;
+
+/* Writes a random UUID, without a terminator, for a record that has no id of its own. */
+NIDUS_API int nidus_generate_id(char id[NIDUS_GENERATED_ID_BYTES], nidus_error *err);
+
+/* ---- Collections ---- */
+
+enum nidus_metric { NIDUS_COSINE = 1, NIDUS_DOT, NIDUS_EUCLIDEAN, NIDUS_MANHATTAN, NIDUS_HAMMING };
+enum nidus_index { NIDUS_INDEX_AUTO = 1, NIDUS_INDEX_FLAT };
+
+typedef struct nidus_settings {
+    uint32_t dim; /* 0 until the first vector */
+    int metric;   /* NIDUS_COSINE by default */
+    int index;    /* NIDUS_INDEX_AUTO by default */
+    uint64_t reserved[12];
+} nidus_settings;
+
+typedef struct nidus_collection {
+    nidus_bytes name;
+    nidus_settings settings;
+    nidus_bytes meta;
+    uint64_t count;     /* live records */
+    uint64_t vectors;   /* live vectors */
+    uint64_t unindexed; /* live vectors that wait in the log, without codes */
+    uint64_t deleted;   /* dead records that still take up space */
+    uint64_t bytes;     /* on disk */
+    uint64_t reserved[4];
+} nidus_collection;
+
+/* ---- Opening ---- */
+
+typedef struct nidus_store nidus_store;
+
+enum nidus_log_level { NIDUS_LOG_ERROR, NIDUS_LOG_WARNING, NIDUS_LOG_INFO, NIDUS_LOG_DEBUG };
+
+/* Receives one line, escaped like an error's message, possibly on a background thread. */
+typedef void (*nidus_log_fn)(void *context, int level, const char *message);
+
+typedef struct nidus_options {
+    const char *dir;      /* a writer creates it; a reader may open it before it exists */
+    bool memory;          /* in place of `dir`: keep nothing on disk */
+    bool read_only;       /* follow another process's store */
+    bool defer_sync;      /* return from nidus_write before the sync, which lags a second at most */
+    uint32_t threads;     /* how many may work on one search; by default one for each core */
+    uint32_t dim;         /* pins one dimension for the whole store, for good */
+    double compact_ratio; /* rewrite a file when this share is dead: 0.5; negative for never */
+    nidus_log_fn log;
+    void *log_context;
+    uint64_t reserved[8];
+} nidus_options;
+
+/* Opens a store; the caller closes it. A damaged store opens, and answers NIDUS_CORRUPT. */
+NIDUS_API int nidus_open(const nidus_options *options, nidus_store **out, nidus_error *err);
+
+/* Syncs, stops background work and frees the store, even when it reports a failure. Every other
+ * call must have returned, and every snapshot been released. NULL is allowed. */
+NIDUS_API int nidus_close(nidus_store *store, nidus_error *err);
+
+enum nidus_trouble {
+    NIDUS_TROUBLE_SYNC = 1,        /* a sync failed: writes are refused until a restart */
+    NIDUS_TROUBLE_DAMAGE = 2,      /* stored bytes failed their check */
+    NIDUS_TROUBLE_SPACE = 4,       /* the disk is full */
+    NIDUS_TROUBLE_FOLLOW = 8,      /* a reader cannot load the latest commits */
+    NIDUS_TROUBLE_BACKGROUND = 16, /* the last checkpoint or merge failed */
+};
+
+typedef struct nidus_status {
+    const char *kernels; /* "scalar", "avx2", "avx512" or "neon"; static */
+    unsigned troubles;   /* nidus_trouble bits */
+    uint64_t seq;        /* the last acknowledged commit */
+    uint64_t collections;
+    uint64_t segments;
+    uint64_t segment_bytes;
+    uint64_t log_bytes;
+    uint64_t commits; /* this and the rest count from nidus_open */
+    uint64_t syncs;
+    uint64_t checkpoints;
+    uint64_t merges;
+    uint64_t reserved[8];
+} nidus_status;
+
+/* Never waits, and works on a damaged store. */
+NIDUS_API void nidus_get_status(nidus_store *store, nidus_status *out);
+
+/* ---- Writing ---- */
+
+enum nidus_op_kind {
+    NIDUS_CREATE = 1,  /* settings; count is 1 if it was created */
+    NIDUS_DROP,        /* count is 1 if there was one */
+    NIDUS_RENAME,      /* to, replace */
+    NIDUS_CLEAR,       /* count */
+    NIDUS_SET_META,    /* meta */
+    NIDUS_UPSERT,      /* records; count, replaced */
+    NIDUS_UPDATE,      /* records; count */
+    NIDUS_DELETE,      /* ids; count */
+    NIDUS_DELETE_WHERE /* filter; count */
+};
+
+typedef struct nidus_op {
+    int kind;
+    nidus_bytes collection;
+    const nidus_settings *settings;
+    nidus_bytes to;
+    bool replace;
+    nidus_bytes meta;
+    const nidus_record *records;
+    const nidus_id *ids;
+    size_t length; /* of `records` or `ids` */
+    nidus_bytes filter;
+    uint64_t count;    /* result */
+    uint64_t replaced; /* result: records that took the place of one with the same id */
+    uint64_t reserved[4];
+} nidus_op;
+
+/* Operations that are applied together or not at all. Each sees those before it. */
+typedef struct nidus_commit {
+    nidus_op *ops;
+    size_t length;
+    uint64_t seq;      /* result: the commit's number */
+    size_t failed_op;  /* result: which op `error` is about, or `length` for none in particular */
+    nidus_error error; /* result: its code is NIDUS_OK on success */
+    uint64_t reserved[4];
+} nidus_commit;
+
+/* Applies the commits in order, with one sync for all of them. A refused commit cancels no
+ * other. Returns the code of the first that failed. */
+NIDUS_API int nidus_write(nidus_store *store, nidus_commit *const *commits, size_t count);
+
+/* Returns when every earlier commit is on disk, with the number of the last. */
+NIDUS_API int nidus_flush(nidus_store *store, uint64_t *seq, nidus_error *err);
+
+/* Returns when what was dead in the collection (absent: in any) is gone from the store's files,
+ * and what was live is indexed. Commits and searches go on meanwhile. */
+NIDUS_API int nidus_compact(nidus_store *store, nidus_bytes collection, nidus_error *err);
+
+/* ---- Reading ---- */
+
+typedef struct nidus_snapshot nidus_snapshot;
+
+/* Takes a snapshot that holds every commit acknowledged so far; the caller releases it. A reader
+ * may first have to load new commits: without `wait` it returns NIDUS_BUSY instead. */
+NIDUS_API int nidus_snapshot_take(nidus_store *store, bool wait, nidus_snapshot **out,
+                                  nidus_error *err);
+NIDUS_API void nidus_snapshot_release(nidus_snapshot *snapshot);
+NIDUS_API uint64_t nidus_snapshot_seq(const nidus_snapshot *snapshot);
+
+/* A visitor returns false to stop early. The struct that it is given lasts only for the call. */
+typedef bool (*nidus_collection_fn)(void *context, const nidus_collection *collection);
+typedef bool (*nidus_record_fn)(void *context, const nidus_record *record);
+
+/* Visits every collection in name order. */
+NIDUS_API int nidus_collections(const nidus_snapshot *snapshot, nidus_collection_fn visit,
+                                void *context, nidus_error *err);
+
+NIDUS_API int nidus_describe(const nidus_snapshot *snapshot, nidus_bytes collection,
+                             nidus_collection *out, nidus_error *err);
+
+/* Visits the records in the order of `ids`, with NULL for one that is missing. `include` holds
+ * nidus_field bits. */
+NIDUS_API int nidus_get(const nidus_snapshot *snapshot, nidus_bytes collection, const nidus_id *ids,
+                        size_t length, unsigned include, nidus_record_fn visit, void *context,
+                        nidus_error *err);
+
+/* Visits, in key order, the records that pass `filter` and whose keys sort after `after`. */
+NIDUS_API int nidus_scan(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_bytes filter,
+                         nidus_bytes after, unsigned include, nidus_record_fn visit, void *context,
+                         nidus_error *err);
+
+NIDUS_API int nidus_count(const nidus_snapshot *snapshot, nidus_bytes collection,
+                          nidus_bytes filter, uint64_t *count, nidus_error *err);
+
+/* ---- Searching ---- */
+
+typedef struct nidus_query {
+    const nidus_bytes *collections; /* NULL for the whole store */
+    size_t collection_count;
+    nidus_vector vector;
+    nidus_bytes filter;
+    uint32_t k; /* no default: 0 asks for no hits */
+    uint32_t offset;
+    unsigned include; /* nidus_field bits */
+    bool total;
+    bool has_min_score;
+    bool has_max_distance;
+    double min_score;
+    double max_distance;
+    uint64_t reserved[12];
+} nidus_query;
+
+typedef struct nidus_hit {
+    nidus_bytes collection;
+    nidus_record record;
+    double score;
+    double distance;
+    uint64_t reserved[6];
+} nidus_hit;
+
+typedef struct nidus_result {
+    const nidus_hit *hits; /* best first; ties by collection name, then key */
+    size_t hit_count;
+    const nidus_bytes *skipped; /* whole store: the collections of another dimension */
+    size_t skipped_count;
+    uint64_t total; /* if asked for: the records that could be hits, before thresholds */
+    bool exact;
+    uint64_t reserved[4];
+} nidus_result;
+
+/* Answers `count` queries, sharing passes over the data, with an array of as many results. The
+ * caller frees it. If one query fails they all do, and the message names it. */
+NIDUS_API int nidus_search(const nidus_snapshot *snapshot, const nidus_query *queries, size_t count,
+                           nidus_result **out, nidus_error *err);
+NIDUS_API void nidus_results_free(nidus_result *results);
+
+/* A quick estimate of the nanoseconds that a query takes, so that an event loop can tell the
+ * ones that it may run itself. */
+NIDUS_API uint64_t nidus_search_cost(const nidus_snapshot *snapshot, const nidus_query *query);
+
+/* ---- Care of a directory ---- */
+
+/* Each of these reports its findings, one line apiece, through `options->log`. */
+
+/* Checks every byte of the store, beside a live writer too. NIDUS_CORRUPT if any is damaged. */
+NIDUS_API int nidus_verify(const nidus_options *options, nidus_error *err);
+
+/* Rebuilds what can be derived and sets other damaged files aside. It needs the writer's lock.
+ * On success the store verifies, and `lost` says whether records or commits were given up. */
+NIDUS_API int nidus_repair(const nidus_options *options, bool *lost, nidus_error *err);
+
+/* Copies one snapshot, beside a live writer too, into an empty or missing directory. */
+NIDUS_API int nidus_backup(const nidus_options *options, const char *destination, nidus_error *err);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

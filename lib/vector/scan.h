@@ -1,0 +1,60 @@
+/* Exact nearest neighbours over sets of rows: the same hits, order and scores as scoring every
+ * vector in float64. */
+#ifndef NIDUS_VECTOR_SCAN_H
+#define NIDUS_VECTOR_SCAN_H
+
+#include "base/pool.h"
+#include "base/region.h"
+#include "vector/codes.h"
+
+/* Rows to search. They are either stored together, or scattered and found through `locate`. */
+struct scan_source {
+    uint32_t rows;
+    const struct region *vectors;
+    const struct region *model; /* NULL if the rows have no codes */
+    const struct region *planes[CODES_PLANES];
+
+    /* Used when `vectors` is NULL. Gives the address of each row from `first`, aligned for
+     * floats, or NULL for a row to skip. */
+    void (*locate)(const void *context, uint32_t first, uint32_t count, const void **out);
+    const void *context;
+};
+
+struct scan_hit {
+    double score;
+    uint32_t source;
+    uint32_t row;
+};
+
+struct scan_query {
+    const void *vector; /* in the stored form, aligned for floats */
+    uint32_t k;         /* at least 1 */
+    double floor;       /* no hit scores under it; -INFINITY for none */
+
+    /* Says whether a row may be a hit; NULL lets all. It can be slow, and is called from several
+     * threads, so the scan asks only about rows that could enter the result. */
+    int (*accept)(void *context, uint32_t source, uint32_t row, bool *accepted, nidus_error *err);
+    void *context;
+
+    struct scan_hit *hits; /* result: room for k, filled best first */
+    uint32_t hit_count;    /* result */
+};
+
+struct scan {
+    const struct kernels *kernels;
+    struct pool *pool; /* NULL to use only the calling thread */
+    int metric;
+    uint32_t dim;
+    const struct scan_source *sources;
+    uint32_t source_count;
+
+    /* Orders two accepted rows of equal score: true if `a` ranks first. It is called from several
+     * threads, and must stay cheap. */
+    bool (*precedes)(void *context, const struct scan_hit *a, const struct scan_hit *b);
+    void *context;
+};
+
+/* Answers the queries, several in each pass over the codes. */
+int scan_exact(const struct scan *scan, struct scan_query *queries, size_t count, nidus_error *err);
+
+#endif
