@@ -1,4 +1,4 @@
-nidus_layer(base arena.c buffer.c error.c hash.c mem.c pool.c region.c system.c utf8.c)
+nidus_layer(base arena.c buffer.c error.c fs.c fs_posix.c hash.c mem.c pool.c region.c system.c utf8.c)
 target_link_libraries(nidus_base PUBLIC PkgConfig::XXHASH Threads::Threads m)
 
 include(CheckSymbolExists)

@@ -9,7 +9,9 @@ import gzip
 import os
 import sys
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -55,12 +57,28 @@ def glosses() -> list[str]:
     return [ordered[i] for i in np.random.default_rng(SEED).permutation(len(ordered))]
 
 
-def _embedded(model_name: str) -> tuple[Matrix, Matrix]:
+def _embed(model_name: str, texts: list[str]) -> Matrix:
+    import torch
     from sentence_transformers import SentenceTransformer
 
+    torch.set_num_threads(1)
     model = SentenceTransformer(f"sentence-transformers/{model_name}", device="cpu")
-    vectors = model.encode(glosses()[: ROWS + QUERIES], batch_size=128, show_progress_bar=True)
-    matrix = np.asarray(vectors, np.float32)
+    if "avx512_bf16" in Path("/proc/cpuinfo").read_text():
+        # The transformer runs 2.5 times as fast in bfloat16; pooling stays in float32.
+        model[0].to(torch.bfloat16)
+        model[1].register_forward_pre_hook(
+            lambda _, args: args[0].update(token_embeddings=args[0]["token_embeddings"].float())
+        )
+    return np.asarray(model.encode(texts, batch_size=32, show_progress_bar=True), np.float32)
+
+
+def _embedded(model_name: str) -> tuple[Matrix, Matrix]:
+    texts = glosses()[: ROWS + QUERIES]
+    cores = len(os.sched_getaffinity(0))
+    step = -(-len(texts) // cores)
+    shares = [texts[start : start + step] for start in range(0, len(texts), step)]
+    with ProcessPoolExecutor(cores) as workers:
+        matrix = np.concatenate(list(workers.map(_embed, repeat(model_name), shares)))
     return matrix[:ROWS], matrix[ROWS:]
 
 

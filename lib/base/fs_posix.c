@@ -1,0 +1,380 @@
+/* The file-system seam on a real directory. */
+#include "base/fs.h"
+
+#include "base/mem.h"
+#include "base/system.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/file.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+enum { LOCK_TRIES = 25, LOCK_PAUSE_MS = 10, PID_BYTES = 16 };
+
+struct posix_fs {
+    struct fs fs;
+    int directory; /* AT_FDCWD when names are looked up through `prefix` */
+    int lock;
+    mode_t file_mode;
+    char prefix[PATH_MAX - FS_NAME_BYTES];
+};
+
+struct path {
+    char text[PATH_MAX];
+};
+
+static struct posix_fs *self(struct fs *fs)
+{
+    return (struct posix_fs *)fs;
+}
+
+static const char *locate(struct fs *fs, const char *name, struct path *room)
+{
+    (void)snprintf(room->text, sizeof room->text, "%s%s", self(fs)->prefix, name);
+    return room->text;
+}
+
+static int status_of(long result)
+{
+    return result < 0 ? errno : 0;
+}
+
+static int posix_open(struct fs *fs, const char *name, enum fs_mode mode, intptr_t *handle)
+{
+    static const int flags[] = {
+        [FS_READ] = O_RDONLY, [FS_UPDATE] = O_RDWR, [FS_CREATE] = O_RDWR | O_CREAT | O_EXCL};
+    struct path room;
+    const char *path = locate(fs, name, &room);
+    /* O_NONBLOCK only keeps a FIFO under a store file's name from hanging us. */
+    const int fd = TEMP_FAILURE_RETRY(openat(
+        self(fs)->directory, path, flags[mode] | O_CLOEXEC | O_NONBLOCK, self(fs)->file_mode));
+    if (fd < 0)
+        return errno;
+    if (mode == FS_CREATE)
+        (void)fchmod(fd, self(fs)->file_mode); /* whatever the umask */
+    *handle = fd;
+    return 0;
+}
+
+static void posix_close(struct fs *fs, intptr_t handle)
+{
+    (void)fs;
+    (void)close((int)handle);
+}
+
+static int posix_read(struct fs *fs, intptr_t handle, uint64_t offset, void *data, size_t size)
+{
+    (void)fs;
+    for (size_t done = 0; done < size;) {
+        const ssize_t got = TEMP_FAILURE_RETRY(
+            pread((int)handle, (uint8_t *)data + done, size - done, (off_t)(offset + done)));
+        if (got <= 0)
+            return got < 0 ? errno : EIO;
+        done += (size_t)got;
+    }
+    return 0;
+}
+
+static int posix_write(struct fs *fs, intptr_t handle, uint64_t offset, const void *data,
+                       size_t size)
+{
+    (void)fs;
+    for (size_t done = 0; done < size;) {
+        const ssize_t put = TEMP_FAILURE_RETRY(
+            pwrite((int)handle, (const uint8_t *)data + done, size - done, (off_t)(offset + done)));
+        if (put <= 0)
+            return put < 0 ? errno : EIO;
+        done += (size_t)put;
+    }
+    return 0;
+}
+
+static int posix_allocate(struct fs *fs, intptr_t handle, uint64_t offset, uint64_t size)
+{
+    (void)fs;
+    int number = EINTR;
+    while (number == EINTR)
+        number = posix_fallocate((int)handle, (off_t)offset, (off_t)size);
+    return number;
+}
+
+static void posix_write_back(struct fs *fs, intptr_t handle, uint64_t offset, uint64_t size)
+{
+    (void)fs;
+    /* The waiting flags would consume an error that the real sync has to see. */
+    (void)sync_file_range((int)handle, (off_t)offset, (off_t)size, SYNC_FILE_RANGE_WRITE);
+}
+
+static int posix_sync(struct fs *fs, intptr_t handle)
+{
+    (void)fs;
+    return status_of(TEMP_FAILURE_RETRY(fdatasync((int)handle)));
+}
+
+static int stat_outcome(int result, const struct stat *status, struct fs_stat *out)
+{
+    if (result < 0)
+        return errno;
+    out->inode = status->st_ino;
+    out->size = (uint64_t)status->st_size;
+    out->changed = (uint64_t)status->st_ctim.tv_sec * SECOND + (uint64_t)status->st_ctim.tv_nsec;
+    return 0;
+}
+
+static int posix_stat_file(struct fs *fs, intptr_t handle, struct fs_stat *out)
+{
+    (void)fs;
+    struct stat status;
+    return stat_outcome(fstat((int)handle, &status), &status, out);
+}
+
+static int posix_stat(struct fs *fs, const char *name, struct fs_stat *out)
+{
+    struct path room;
+    struct stat status;
+    const int result = fstatat(self(fs)->directory, locate(fs, name, &room), &status, 0);
+    return stat_outcome(result, &status, out);
+}
+
+static int posix_map(struct fs *fs, intptr_t handle, size_t length, enum fs_map_mode mode,
+                     struct fs_map *out)
+{
+    (void)fs;
+    const int protection = mode == FS_MAP_WRITE ? PROT_READ | PROT_WRITE : PROT_READ;
+    void *bytes = mmap(NULL, length, protection, MAP_SHARED, (int)handle, 0);
+    if (bytes == MAP_FAILED)
+        return errno;
+    if (mode == FS_MAP_HUGE)
+        (void)madvise(bytes, length, MADV_HUGEPAGE);
+    *out = (struct fs_map){bytes, length, NULL};
+    return 0;
+}
+
+static void posix_unmap(struct fs *fs, struct fs_map *map)
+{
+    (void)fs;
+    (void)munmap(map->bytes, map->length);
+}
+
+static int posix_rename(struct fs *fs, const char *from, const char *to)
+{
+    struct path from_room;
+    struct path to_room;
+    return status_of(renameat(self(fs)->directory, locate(fs, from, &from_room),
+                              self(fs)->directory, locate(fs, to, &to_room)));
+}
+
+static int posix_unlink(struct fs *fs, const char *name)
+{
+    struct path room;
+    return status_of(unlinkat(self(fs)->directory, locate(fs, name, &room), 0));
+}
+
+static int posix_sync_directory(struct fs *fs)
+{
+    return status_of(TEMP_FAILURE_RETRY(fsync(self(fs)->directory)));
+}
+
+static bool is_socket(DIR *directory, const struct dirent *entry)
+{
+    struct stat status;
+    if (entry->d_type != DT_UNKNOWN)
+        return entry->d_type == DT_SOCK;
+    return fstatat(dirfd(directory), entry->d_name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
+           S_ISSOCK(status.st_mode);
+}
+
+static int posix_list(struct fs *fs, fs_name_fn visit, void *context)
+{
+    struct path room;
+    const int flags = O_RDONLY | O_DIRECTORY | O_CLOEXEC;
+    const int fd = openat(self(fs)->directory, locate(fs, ".", &room), flags);
+    if (fd < 0)
+        return errno;
+    DIR *directory = fdopendir(fd);
+    if (directory == NULL) {
+        (void)close(fd);
+        return ENOMEM;
+    }
+
+    errno = 0;
+    for (struct dirent *entry = NULL; (entry = readdir(directory)) != NULL; errno = 0) {
+        const bool dots = strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0;
+        if (!dots && !is_socket(directory, entry))
+            visit(context, entry->d_name);
+    }
+    const int number = errno;
+    (void)closedir(directory);
+    return number;
+}
+
+static int posix_free_space(struct fs *fs, uint64_t *bytes)
+{
+    struct statvfs status;
+    if (fstatvfs(self(fs)->directory, &status) < 0)
+        return errno;
+    /* A tmpfs without a size limit reports no blocks at all. */
+    const uint64_t blocks = geteuid() == 0 ? status.f_bfree : status.f_bavail;
+    *bytes = status.f_blocks == 0 ? UINT64_MAX : blocks * status.f_frsize;
+    return 0;
+}
+
+/* The directory is locked as well as the file, so that removing the file admits no second
+ * writer. A killed writer may hold both for a moment more, hence the tries. */
+static int take_locks(const struct posix_fs *posix)
+{
+    for (int tries = 1;; tries++) {
+        int number = status_of(flock(posix->lock, LOCK_EX | LOCK_NB));
+        if (number == 0 && status_of(flock(posix->directory, LOCK_EX | LOCK_NB)) == EWOULDBLOCK)
+            number = EWOULDBLOCK;
+        if (number != EWOULDBLOCK || tries == LOCK_TRIES)
+            return number;
+        clock_sleep_until(clock_now() + LOCK_PAUSE_MS * MILLISECOND);
+    }
+}
+
+static int posix_lock(struct fs *fs, long *holder)
+{
+    struct posix_fs *posix = self(fs);
+    posix->lock = openat(posix->directory, "lock", O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW,
+                         posix->file_mode);
+    if (posix->lock < 0)
+        return errno;
+
+    char pid[PID_BYTES + 1] = "";
+    const int number = take_locks(posix);
+    if (number == EWOULDBLOCK && pread(posix->lock, pid, PID_BYTES, 0) > 0)
+        *holder = strtol(pid, NULL, 10);
+    if (number == 0) {
+        /* Only a message depends on it, so a full disk is no reason to stop. */
+        (void)snprintf(pid, sizeof pid, "%-*ld\n", PID_BYTES - 1, (long)getpid());
+        (void)posix_write(fs, posix->lock, 0, pid, PID_BYTES);
+    }
+    return number;
+}
+
+static void posix_destroy(struct fs *fs)
+{
+    if (self(fs)->directory >= 0)
+        (void)close(self(fs)->directory);
+    if (self(fs)->lock >= 0)
+        (void)close(self(fs)->lock);
+    mem_free(fs);
+}
+
+static const struct fs_ops posix_ops = {
+    .open = posix_open,
+    .close = posix_close,
+    .read = posix_read,
+    .write = posix_write,
+    .allocate = posix_allocate,
+    .write_back = posix_write_back,
+    .sync = posix_sync,
+    .stat_file = posix_stat_file,
+    .map = posix_map,
+    .unmap = posix_unmap,
+    .stat = posix_stat,
+    .rename = posix_rename,
+    .unlink = posix_unlink,
+    .sync_directory = posix_sync_directory,
+    .list = posix_list,
+    .free_space = posix_free_space,
+    .lock = posix_lock,
+    .destroy = posix_destroy,
+};
+
+static void read_boot_id(char id[FS_BOOT_ID_BYTES])
+{
+    const int fd = open("/proc/sys/kernel/random/boot_id", O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return;
+    if (read(fd, id, FS_BOOT_ID_BYTES - 1) < 0)
+        id[0] = '\0';
+    (void)close(fd);
+}
+
+/* Makes a directory's own name durable. A parent that we may not read cannot be synced. */
+static int sync_parent(const char *path)
+{
+    struct path parent;
+    (void)snprintf(parent.text, sizeof parent.text, "%.*s/..", PATH_MAX - FS_NAME_BYTES, path);
+    const int fd = open(parent.text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0)
+        return errno == EACCES ? 0 : errno;
+    const int number = status_of(fsync(fd));
+    (void)close(fd);
+    return number;
+}
+
+/* Like mkdir -p. Only the last directory is private. */
+static int make_directories(char *path)
+{
+    for (char *end = path + 1;; end++) {
+        if (*end != '/' && *end != '\0')
+            continue;
+        const char kept = *end;
+        const bool last = end[strspn(end, "/")] == '\0';
+        *end = '\0';
+        int number = access(path, F_OK) == 0 ? EEXIST : status_of(mkdir(path, last ? 0700 : 0755));
+        if (number == 0)
+            number = sync_parent(path);
+        *end = kept;
+        if (last || (number != 0 && number != EEXIST))
+            return number == EEXIST ? 0 : number;
+    }
+}
+
+static int hold_directory(struct posix_fs *posix)
+{
+    const int number = make_directories(posix->prefix);
+    if (number != 0)
+        return number;
+    struct stat status;
+    posix->directory = open(posix->prefix, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (posix->directory < 0 || fstat(posix->directory, &status) < 0)
+        return errno;
+    posix->file_mode = S_IRUSR | S_IWUSR | (status.st_mode & (S_IRGRP | S_IROTH));
+    posix->prefix[0] = '\0';
+    return 0;
+}
+
+/* The path is made absolute so that the host program may change its working directory. */
+static int set_prefix(struct posix_fs *posix, const char *path)
+{
+    struct path working = {""};
+    if (path[0] != '/' && getcwd(working.text, sizeof working.text) == NULL)
+        return errno;
+    const int length = snprintf(posix->prefix, sizeof posix->prefix, "%s%s%s/", working.text,
+                                path[0] == '/' ? "" : "/", path);
+    return (size_t)length < sizeof posix->prefix ? 0 : ENAMETOOLONG;
+}
+
+int fs_posix_new(const char *path, bool create, struct fs **out, nidus_error *err)
+{
+    struct posix_fs *posix = mem_zalloc(sizeof *posix);
+    if (posix == NULL)
+        return error_no_memory(err);
+    posix->fs.ops = &posix_ops;
+    posix->fs.lease = MILLISECOND;
+    posix->directory = AT_FDCWD;
+    posix->lock = -1;
+    read_boot_id(posix->fs.boot_id);
+
+    int number = set_prefix(posix, path);
+    if (number == 0 && create)
+        number = hold_directory(posix);
+    if (number != 0) {
+        posix_destroy(&posix->fs);
+        error_format_system(err, number, "open", "the store's directory");
+        return err->code == NIDUS_NO_SPACE ? NIDUS_NO_SPACE : NIDUS_IO;
+    }
+    *out = &posix->fs;
+    return NIDUS_OK;
+}
