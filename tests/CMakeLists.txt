@@ -4,6 +4,13 @@ add_library(test_support STATIC support/main.c support/random.c support/scratch.
 target_include_directories(test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(test_support PUBLIC PkgConfig::CHECK m)
 
+add_library(test_daemon STATIC support/daemon.c)
+target_compile_definitions(test_daemon PRIVATE NIDUSD_PATH="${PROJECT_BINARY_DIR}/bin/nidusd")
+target_link_libraries(test_daemon PUBLIC nidus_proto test_support)
+if(TARGET nidusd)
+  add_dependencies(test_daemon nidusd)
+endif()
+
 # nidus_test(name SOURCES file... LINK target...) builds test_<name> and registers it.
 function(nidus_test name)
   cmake_parse_arguments(TEST "" "" "SOURCES;LINK" ${ARGN})
