@@ -1,0 +1,3 @@
+nidus_layer(filter attrs.c check.c cursor.c evaluate.c glob.c literal.c operators.c parse.c place.c
+            scalar.c)
+target_link_libraries(nidus_filter PUBLIC nidus_base)
