@@ -31,9 +31,10 @@ enum frame_status frame_scan(struct frame *restrict frame, const void *data, siz
     const uint8_t *bytes = data;
     frame->values = frame->values == 0 ? 1 : frame->values;
     while (frame->size == 0 || frame->depth > 0) {
-        if (frame->size == PROTO_MAX_BYTES)
+        const size_t width = frame->size < size ? wire_tag_width(bytes[frame->size]) : 0;
+        if (frame->size + width >= PROTO_MAX_BYTES)
             return FRAME_TOO_MANY_BYTES;
-        if (frame->size >= size || wire_tag_width(bytes[frame->size]) >= size - frame->size)
+        if (frame->size + width >= size)
             return FRAME_INCOMPLETE;
         const enum frame_status status = take_value(frame, wire_header_at(bytes + frame->size));
         if (status != FRAME_INCOMPLETE)

@@ -29,7 +29,7 @@ struct frame {
 };
 
 /* `data` holds the message from its first byte, and perhaps others after it. It may move between
- * calls, and must not shrink. Call again only after FRAME_INCOMPLETE. */
+ * calls, and must not shrink. Do not call again after a problem. */
 enum frame_status frame_scan(struct frame *frame, const void *data, size_t size);
 
 /* A static sentence on what is wrong, which states the limit that was passed. */

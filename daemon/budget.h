@@ -1,0 +1,51 @@
+/* The bound on memory that all connections share.
+ *
+ * A request passes through three accounts: `receiving` while it arrives, `working` until it is
+ * answered, and `sending` until the client has read the reply. Why this cannot deadlock:
+ *
+ *  1. Each account drains into a later one, and never waits for an earlier one.
+ *  2. An account with any room grants a whole message, so no message is too large for it.
+ *  3. Half-received messages could fill `receiving` and wait for each other, so one connection at
+ *     a time may overdraw it.
+ *  4. While anyone waits, a client that holds memory and has stopped moving is disconnected.
+ *  5. A connection with nothing outstanding may always send a small request and get a small reply.
+ */
+#ifndef NIDUS_DAEMON_BUDGET_H
+#define NIDUS_DAEMON_BUDGET_H
+
+#include "daemon/list.h"
+
+#include <stdatomic.h>
+
+enum { SMALL_REQUEST_BYTES = 32 << 10, SMALL_REPLY_BYTES = 64 << 10 };
+
+struct account {
+    atomic_size_t used; /* the only member that threads other than the loop change */
+    size_t limit;
+    struct link waiters;
+    bool newest_is_next;
+};
+
+struct budget {
+    struct account receiving;
+    struct account working;
+    struct account sending;
+    const void *overdrawn_by;
+};
+
+void budget_init(struct budget *budget);
+bool budget_has_waiters(const struct budget *budget);
+
+/* Removes and returns a waiter that can now go on, or NULL. */
+struct link *budget_next_waiter(struct budget *budget);
+
+/* Whether `holder` may add to `receiving`, overdrawing it if need be. */
+bool budget_may_receive(struct budget *budget, const void *holder);
+void budget_end_overdraft(struct budget *budget, const void *holder);
+
+static inline bool account_has_room(const struct account *account)
+{
+    return account->used < account->limit;
+}
+
+#endif

@@ -1,0 +1,199 @@
+#include "daemon/dispatch.h"
+
+#include "daemon/envelope.h"
+#include "daemon/flight.h"
+#include "daemon/logger.h"
+#include "daemon/serve.h"
+#include "daemon/server.h"
+
+enum {
+    /* What one connection may have outstanding before its next request waits. */
+    MOST_IN_FLIGHT_BYTES = 32 << 20,
+    MOST_UNSENT_BYTES = 32 << 20,
+    MOST_QUEUED_PER_SLOT = 4,
+
+    /* A message within both of these is decoded in about a tenth of a millisecond. */
+    LIGHT_VALUES = 8192,
+    LIGHT_READ_BYTES = 256 << 10
+};
+
+static void send_error(struct connection *connection, uint64_t msgid, const struct failure *failure)
+{
+    struct reply reply = {.account = connection->outbox.account};
+    reply_error(&reply, msgid, failure);
+    connection->server->service.errors++;
+    connection_send(connection, reply_take(&reply));
+}
+
+/* After bytes that are not a request, there is no telling where the next one starts. */
+static enum dispatched refuse_stream(struct connection *connection, const struct envelope *envelope,
+                                     enum frame_status status)
+{
+    struct failure failure;
+    if (status > FRAME_MALFORMED)
+        failure_set(&failure, PROTO_TOO_LARGE, NULL, "%s", frame_problem(status));
+    else if (status != FRAME_MALFORMED && envelope->kind == ENVELOPE_FOREIGN)
+        failure_set(&failure, PROTO_INVALID, NULL,
+                    "a request must be [0, msgid, method, [arguments]]");
+    else if (status == FRAME_INCOMPLETE && connection->server->is_stopping)
+        failure_set(&failure, PROTO_BUSY, NULL, "the daemon is stopping");
+    else
+        failure_set(&failure, PROTO_INVALID, NULL, "%s", frame_problem(status));
+
+    logger_write(NIDUS_LOG_DEBUG, "closing a connection: %s", failure.message);
+    connection_refuse(connection);
+    if (envelope->has_msgid)
+        send_error(connection, envelope->msgid, &failure);
+    return DISPATCHED;
+}
+
+static bool is_offered(const struct service *service, const struct method *method)
+{
+    return method != NULL && !method->not_yet && !(method->writes && service->options->read_only);
+}
+
+static void refuse_method(struct connection *connection, const struct envelope *envelope,
+                          const struct method *method)
+{
+    struct failure failure;
+    const struct quoted name = failure_quote(&envelope->method);
+    if (method == NULL)
+        failure_set(&failure, PROTO_UNKNOWN_METHOD, NULL, "there is no method %s", name.text);
+    else if (method->writes && connection->server->service.options->read_only)
+        failure_set(&failure, PROTO_READ_ONLY, NULL, "%s is a write, and this daemon is read-only",
+                    name.text);
+    else
+        failure_set(&failure, PROTO_UNKNOWN_METHOD, NULL, "%s " NOT_AVAILABLE, name.text);
+    inbox_drop(&connection->inbox);
+    send_error(connection, envelope->msgid, &failure);
+}
+
+static bool must_keep_order(const struct in_flight *in_flight, const struct method *method)
+{
+    if (method->writes && in_flight->holding_back_writes > 0)
+        return true;
+    return in_flight->commits > 0 && (!method->writes || method->id == METHOD_COMPACT);
+}
+
+/* Returns DISPATCHED if there is memory for the first message to start. */
+static enum dispatched check_memory(struct connection *connection)
+{
+    const struct in_flight *in_flight = &connection->in_flight;
+    struct server *server = connection->server;
+    struct budget *budget = &server->service.budget;
+    if (in_flight->requests == 0 && connection->outbox.size == 0 &&
+        connection->inbox.frame.size <= SMALL_REQUEST_BYTES)
+        return DISPATCHED;
+
+    if (connection->outbox.size >= MOST_UNSENT_BYTES)
+        return NEEDS_SENDING;
+    if (in_flight->bytes >= MOST_IN_FLIGHT_BYTES ||
+        in_flight->on_workers >= MOST_QUEUED_PER_SLOT * server->workers.slots)
+        return NEEDS_WAKING;
+    struct account *account =
+        account_has_room(&budget->sending) ? &budget->working : &budget->sending;
+    if (account_has_room(account))
+        return DISPATCHED;
+    connection_wait_for(connection, account);
+    return NEEDS_SENDING;
+}
+
+/* Answers a read here and now if that is known to be quick. */
+static void try_on_loop(struct request *request, size_t message_size)
+{
+    const bool is_status = serve_is_status(request->method);
+    nidus_error err;
+    if (!is_status &&
+        nidus_snapshot_take(request->service->store, false, &request->snapshot, &err) != NIDUS_OK) {
+        request->snapshot = NULL;
+        return;
+    }
+    if (is_status || (request->values <= LIGHT_VALUES && message_size <= LIGHT_READ_BYTES)) {
+        request->on_loop = true;
+        serve_read(request, ROOM_NONE);
+        request->on_loop = false;
+    }
+}
+
+/* Gives the request its message, which it needs to outlive this turn. */
+static void take_message(struct request *request, struct inbox *inbox)
+{
+    const ptrdiff_t params_offset = request->params - inbox_data(inbox);
+    const uint8_t *data = NULL;
+    request->message = inbox_take(inbox, &data);
+    if (request->message != NULL) {
+        request->params = data + params_offset;
+        return;
+    }
+    inbox_drop(inbox);
+    failure_no_memory(&request->failure);
+    request_conclude(request);
+}
+
+static void start(struct connection *connection, const struct envelope *envelope,
+                  const struct method *method)
+{
+    struct request *request = request_new(&connection->server->service, envelope->msgid);
+    if (request == NULL) {
+        connection_close(connection);
+        return;
+    }
+    struct inbox *inbox = &connection->inbox;
+    request->method = method;
+    request->step = method->writes ? STEP_PREPARE : STEP_READ;
+    request->params = envelope->params;
+    request->values = inbox->frame.values;
+
+    if (request->step == STEP_READ)
+        try_on_loop(request, inbox->frame.size);
+    if (request->step == STEP_REPLY)
+        inbox_drop(inbox);
+    else
+        take_message(request, inbox);
+
+    flight_begin(connection, request);
+    if (request->step == STEP_PREPARE && request->values <= LIGHT_VALUES)
+        serve_prepare(request);
+    flight_forward(request);
+}
+
+static enum dispatched dispatch_request(struct connection *connection,
+                                        const struct envelope *envelope)
+{
+    struct service *service = &connection->server->service;
+    const struct method *method = method_find(envelope->method.body, envelope->method.length);
+    if (is_offered(service, method) && must_keep_order(&connection->in_flight, method))
+        return NEEDS_WAKING;
+    const enum dispatched result = check_memory(connection);
+    if (result != DISPATCHED)
+        return result;
+
+    service->requests++;
+    if (is_offered(service, method))
+        start(connection, envelope, method);
+    else
+        refuse_method(connection, envelope, method);
+    return DISPATCHED;
+}
+
+enum dispatched dispatch_next(struct connection *connection)
+{
+    struct inbox *inbox = &connection->inbox;
+    if (!connection_is_open(connection))
+        return NEEDS_WAKING;
+    if (!list_is_empty(&connection->in_flight.parked))
+        return flight_resume_parked(connection) ? DISPATCHED : NEEDS_SENDING;
+    if (inbox_size(inbox) == 0)
+        return NEEDS_INPUT;
+
+    const enum frame_status status = inbox_scan(inbox);
+    const struct envelope envelope = envelope_read(inbox_data(inbox), inbox_size(inbox));
+    if (status == FRAME_INCOMPLETE && envelope.kind != ENVELOPE_FOREIGN && !connection->has_ended)
+        return NEEDS_INPUT;
+    if (status != FRAME_COMPLETE || envelope.kind == ENVELOPE_FOREIGN)
+        return refuse_stream(connection, &envelope, status);
+    if (envelope.kind == ENVELOPE_REQUEST)
+        return dispatch_request(connection, &envelope);
+    inbox_drop(inbox);
+    return DISPATCHED;
+}

@@ -1,0 +1,160 @@
+#include "daemon/endpoint.h"
+
+#include "daemon/logger.h"
+#include "proto/address.h"
+#include "proto/limits.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+enum { LOCK_ATTEMPTS = 100, LOCK_RETRY_MILLISECONDS = 2 };
+
+static bool refuse(const char *path, const char *reason)
+{
+    logger_write(NIDUS_LOG_ERROR, "cannot listen on %s: %s", path, reason);
+    return false;
+}
+
+static int new_socket(void)
+{
+    return socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+}
+
+static bool is_same_file(const struct stat *a, const struct stat *b)
+{
+    return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
+
+/* Between bind and listen a socket looks stale, so daemons that start together take turns. It is
+ * only a courtesy: a stranger who holds the lock must not keep us from starting. */
+static int lock_parent(const char *path)
+{
+    char copy[PATH_MAX];
+    (void)snprintf(copy, sizeof copy, "%s", path);
+    const int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    for (int i = 0; fd >= 0 && i < LOCK_ATTEMPTS; i++) {
+        if (flock(fd, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
+            break;
+        poll(NULL, 0, LOCK_RETRY_MILLISECONDS);
+    }
+    return fd;
+}
+
+static bool remove_if_stale(const char *path)
+{
+    struct stat status;
+    if (lstat(path, &status) != 0)
+        return errno == ENOENT || refuse(path, strerror(errno));
+    if (!S_ISSOCK(status.st_mode))
+        return refuse(path, "it exists and is not a socket");
+
+    const int probe = new_socket();
+    if (probe < 0)
+        return refuse(path, strerror(errno));
+    const int rc = address_connect(probe, path);
+    close(probe);
+    if (rc == 0 || rc == -EAGAIN)
+        return refuse(path, "another process is listening there");
+    if (rc != -ECONNREFUSED && rc != -ENOENT)
+        return refuse(path, strerror(-rc));
+    return unlink(path) == 0 || errno == ENOENT || refuse(path, strerror(errno));
+}
+
+/* A link in our own directory is an earlier writer's, wherever it leads. */
+static bool clear_home(const char *path)
+{
+    struct stat status;
+    if (lstat(path, &status) == 0 && S_ISLNK(status.st_mode))
+        return unlink(path) == 0 || refuse(path, strerror(errno));
+    return remove_if_stale(path);
+}
+
+static void remember(struct made_file *file)
+{
+    file->exists = lstat(file->path, &file->status) == 0;
+}
+
+static bool bind_and_listen(struct endpoint *endpoint, mode_t mode)
+{
+    /* The file is born with the descriptor's mode less the umask, so it is never too open. */
+    const char *path = endpoint->socket.path;
+    endpoint->fd = new_socket();
+    if (endpoint->fd < 0 || fchmod(endpoint->fd, mode) != 0)
+        return refuse(path, strerror(errno));
+    const int rc = address_bind(endpoint->fd, path);
+    if (rc != 0)
+        return refuse(path, strerror(-rc));
+    remember(&endpoint->socket);
+    return (chmod(path, mode) == 0 && listen(endpoint->fd, SOMAXCONN) == 0) ||
+           refuse(path, strerror(errno));
+}
+
+static bool link_from_home(struct endpoint *endpoint)
+{
+    const char *path = endpoint->link.path;
+    struct stat status;
+    if (lstat(path, &status) == 0 && is_same_file(&status, &endpoint->socket.status))
+        return true;
+
+    char target[PATH_MAX];
+    if (realpath(endpoint->socket.path, target) == NULL || symlink(target, path) != 0)
+        return refuse(path, strerror(errno));
+    remember(&endpoint->link);
+    return true;
+}
+
+static bool set_path(struct made_file *file, const char *start, const char *rest)
+{
+    return snprintf(file->path, sizeof file->path, "%s%s", start, rest) < (int)sizeof file->path ||
+           refuse(start, strerror(ENAMETOOLONG));
+}
+
+bool endpoint_open(struct endpoint *endpoint, const char *path, const char *home, mode_t mode)
+{
+    *endpoint = (struct endpoint){.fd = -1};
+    if (home != NULL && !(set_path(&endpoint->link, home, "/" PROTO_SOCKET_NAME) &&
+                          clear_home(endpoint->link.path)))
+        return false;
+    if (!set_path(&endpoint->socket, path != NULL ? path : endpoint->link.path, ""))
+        return false;
+
+    const int lock = lock_parent(endpoint->socket.path);
+    const bool is_open = remove_if_stale(endpoint->socket.path) &&
+                         bind_and_listen(endpoint, mode) &&
+                         (home == NULL || link_from_home(endpoint));
+    if (lock >= 0)
+        close(lock);
+    if (!is_open)
+        endpoint_close(endpoint);
+    return is_open;
+}
+
+static void remove_if_ours(struct made_file *file)
+{
+    struct stat status;
+    if (file->exists && lstat(file->path, &status) == 0 && is_same_file(&status, &file->status))
+        unlink(file->path);
+    file->exists = false;
+}
+
+void endpoint_unlink(struct endpoint *endpoint)
+{
+    remove_if_ours(&endpoint->link);
+    remove_if_ours(&endpoint->socket);
+}
+
+void endpoint_close(struct endpoint *endpoint)
+{
+    endpoint_unlink(endpoint);
+    if (endpoint->fd >= 0)
+        close(endpoint->fd);
+    endpoint->fd = -1;
+}

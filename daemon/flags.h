@@ -1,0 +1,32 @@
+/* The command line. */
+#ifndef NIDUS_DAEMON_FLAGS_H
+#define NIDUS_DAEMON_FLAGS_H
+
+#include <nidus/nidus.h>
+#include <sys/types.h>
+
+enum action {
+    ACTION_SERVE,
+    ACTION_VERIFY,
+    ACTION_REPAIR,
+    ACTION_BACKUP,
+    ACTION_HELP,
+    ACTION_VERSION
+};
+
+struct flags {
+    enum action action;
+    nidus_options engine;
+    const char *socket; /* NULL for the one in the directory */
+    mode_t socket_mode;
+    const char *backup;
+    enum nidus_log_level log_level;
+    bool log_json;
+};
+
+extern const char flags_help[];
+
+/* Prints what is wrong and returns false if they make no sense. */
+bool flags_parse(int argc, char **argv, struct flags *flags);
+
+#endif

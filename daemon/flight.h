@@ -1,0 +1,20 @@
+/* Carries a started request from thread to thread, and keeps its connection's counts. Only the loop
+ * calls these. */
+#ifndef NIDUS_DAEMON_FLIGHT_H
+#define NIDUS_DAEMON_FLIGHT_H
+
+#include "daemon/connection.h"
+
+void flight_begin(struct connection *connection, struct request *request);
+
+/* Sends the request where its next step is taken. After the last, it is freed. */
+void flight_forward(struct request *request);
+
+/* Takes back a request from another thread, and wakes its connection. */
+void flight_return(struct request *request);
+
+/* Runs a parked read again if there is room for any reply; if not, the connection waits for it. */
+bool flight_resume_parked(struct connection *connection);
+void flight_drop_parked(struct connection *connection);
+
+#endif

@@ -1,0 +1,110 @@
+/* nidusd: serves a store over a Unix socket, or looks after its directory and exits. */
+#include "daemon/flags.h"
+#include "daemon/logger.h"
+#include "daemon/server.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sysexits.h>
+
+static int exit_status_for(const nidus_error *err)
+{
+    if (err->code == NIDUS_LOCKED)
+        return EX_TEMPFAIL;
+    return err->code == NIDUS_CORRUPT ? EX_DATAERR : EXIT_FAILURE;
+}
+
+static int report(const char *attempt, const nidus_options *options, const nidus_error *err)
+{
+    logger_write(NIDUS_LOG_ERROR, "cannot %s %s: %s: %s", attempt,
+                 options->memory ? "the store" : options->dir, nidus_code_name(err->code),
+                 err->message);
+    return exit_status_for(err);
+}
+
+static bool listen_and_serve(nidus_store *store, const struct flags *flags)
+{
+    const nidus_options *options = &flags->engine;
+    struct endpoint endpoint;
+    if (!endpoint_open(&endpoint, flags->socket, options->read_only ? NULL : options->dir,
+                       flags->socket_mode))
+        return false;
+
+    logger_write(NIDUS_LOG_INFO, "nidusd %s is a %s of %s, listening on %s", nidus_version(),
+                 options->read_only ? "reader" : "writer",
+                 options->memory ? "a store in memory" : options->dir, endpoint.socket.path);
+    const bool served = server_run(store, options, &endpoint);
+    endpoint_close(&endpoint);
+    return served;
+}
+
+static int serve(struct flags *flags)
+{
+    server_hold_signals();
+    flags->engine.log = logger_from_engine;
+
+    /* The store's lock is taken first and released last: it is our right to the socket's name. */
+    nidus_store *store = NULL;
+    nidus_error err;
+    if (nidus_open(&flags->engine, &store, &err) != NIDUS_OK)
+        return report("open", &flags->engine, &err);
+    const bool served = listen_and_serve(store, flags);
+    if (nidus_close(store, &err) != NIDUS_OK)
+        return report("close", &flags->engine, &err);
+    return served ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+/* Findings are what was asked for, so they go to standard output whatever the log level. */
+static void print_finding(void *context, int level, const char *message)
+{
+    const struct flags *flags = context;
+    if (level < NIDUS_LOG_DEBUG || flags->log_level == NIDUS_LOG_DEBUG)
+        puts(message);
+}
+
+static int look_after(struct flags *flags)
+{
+    nidus_options *options = &flags->engine;
+    options->log = print_finding;
+    options->log_context = flags;
+    (void)setvbuf(stdout, NULL, _IOLBF, 0);
+
+    nidus_error err;
+    bool lost = false;
+    if (flags->action == ACTION_VERIFY && nidus_verify(options, &err) != NIDUS_OK)
+        return report("verify", options, &err);
+    if (flags->action == ACTION_BACKUP && nidus_backup(options, flags->backup, &err) != NIDUS_OK)
+        return report("back up", options, &err);
+    if (flags->action == ACTION_REPAIR && nidus_repair(options, &lost, &err) != NIDUS_OK)
+        return report("repair", options, &err);
+    if (lost)
+        logger_write(NIDUS_LOG_ERROR, "%s is repaired, but some of its data was lost",
+                     options->dir);
+    return lost ? EX_DATAERR : EXIT_SUCCESS;
+}
+
+int main(int argc, char **argv)
+{
+    struct flags flags;
+    if (!flags_parse(argc, argv, &flags))
+        return EX_USAGE;
+    logger_configure(flags.log_level, flags.log_json);
+
+    /* A closed log or a limit on file size should fail one call, not end the process. */
+    (void)signal(SIGPIPE, SIG_IGN);
+    (void)signal(SIGXFSZ, SIG_IGN);
+
+    switch (flags.action) {
+    case ACTION_HELP:
+        printf("%s", flags_help);
+        return EXIT_SUCCESS;
+    case ACTION_VERSION:
+        printf("nidusd %s\n", nidus_version());
+        return EXIT_SUCCESS;
+    case ACTION_SERVE:
+        return serve(&flags);
+    default:
+        return look_after(&flags);
+    }
+}

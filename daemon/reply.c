@@ -1,0 +1,247 @@
+#include "daemon/reply.h"
+
+#include "proto/limits.h"
+
+#include <endian.h>
+#include <stdio.h>
+
+enum { REPLY_PARTS = 4, LONGEST_LIST_HEADER = 5 };
+
+static void note_trouble(struct reply *reply, enum reply_trouble trouble)
+{
+    if (reply_is_sound(reply))
+        reply->trouble = trouble;
+}
+
+static bool may_grow(const struct reply *reply, size_t size)
+{
+    return size <= SMALL_REPLY_BYTES || reply->room == ROOM_GRANTED ||
+           (reply->room == ROOM_IF_FREE && account_has_room(reply->account));
+}
+
+static enum reply_trouble grow(struct reply *reply, size_t more)
+{
+    const struct slab *old = reply->slab;
+    const size_t used = old != NULL ? old->size : 0;
+    if (used + more > PROTO_MAX_BYTES)
+        return REPLY_TOO_LARGE;
+    if (!may_grow(reply, used + more))
+        return REPLY_NO_ROOM;
+
+    /* Charged before the copy, so that other threads do not count on the same room meanwhile. */
+    const size_t capacity = slab_capacity_for(used + more);
+    reply->account->used += capacity;
+    struct slab *slab = slab_copy(old != NULL ? old->data : NULL, used, capacity);
+    if (slab == NULL) {
+        reply->account->used -= capacity;
+        return REPLY_NO_MEMORY;
+    }
+    reply_discard(reply);
+    reply->slab = slab;
+    return REPLY_SOUND;
+}
+
+static int append(void *context, const char *bytes, size_t size)
+{
+    struct reply *reply = context;
+    if (reply_is_sound(reply) &&
+        (reply->slab == NULL || size > reply->slab->capacity - reply->slab->size))
+        reply->trouble = grow(reply, size);
+    if (!reply_is_sound(reply))
+        return -1;
+    memcpy(reply->slab->data + reply->slab->size, bytes, size);
+    reply->slab->size += size;
+    return 0;
+}
+
+static void count_values(struct reply *reply, size_t count)
+{
+    reply->values += count;
+    if (reply->values > PROTO_MAX_VALUES)
+        note_trouble(reply, REPLY_TOO_LARGE);
+}
+
+static void start(struct reply *reply, uint64_t msgid, enum reply_room room)
+{
+    reply_discard(reply);
+    *reply = (struct reply){
+        .account = reply->account, .packer = {reply, append}, .values = 1, .room = room};
+    reply_list(reply, REPLY_PARTS);
+    msgpack_pack_int(&reply->packer, PROTO_REPLY);
+    msgpack_pack_uint64(&reply->packer, msgid);
+}
+
+void reply_begin(struct reply *reply, uint64_t msgid, enum reply_room room)
+{
+    start(reply, msgid, room);
+    reply_nil(reply);
+}
+
+void reply_error(struct reply *reply, uint64_t msgid, const struct failure *failure)
+{
+    char text[sizeof "unauthenticated: " + FAILURE_BYTES];
+    (void)snprintf(text, sizeof text, "%s: %s", proto_code_name(failure->code), failure->message);
+    start(reply, msgid, ROOM_NONE);
+    reply_text(reply, text);
+    reply_nil(reply);
+}
+
+struct slab *reply_take(struct reply *reply)
+{
+    if (!reply_is_sound(reply))
+        reply_discard(reply);
+    struct slab *slab = reply->slab;
+    reply->slab = NULL;
+    return slab;
+}
+
+void reply_discard(struct reply *reply)
+{
+    if (reply->slab == NULL)
+        return;
+    reply->account->used -= reply->slab->capacity;
+    slab_free(reply->slab);
+    reply->slab = NULL;
+}
+
+void reply_map(struct reply *reply, size_t pairs)
+{
+    count_values(reply, 2 * pairs);
+    msgpack_pack_map(&reply->packer, pairs);
+}
+
+void reply_list(struct reply *reply, size_t items)
+{
+    count_values(reply, items);
+    msgpack_pack_array(&reply->packer, items);
+}
+
+void reply_nil(struct reply *reply)
+{
+    msgpack_pack_nil(&reply->packer);
+}
+
+void reply_text(struct reply *reply, const char *text)
+{
+    reply_string(reply, (nidus_bytes){text, strlen(text)});
+}
+
+void reply_string(struct reply *reply, nidus_bytes string)
+{
+    msgpack_pack_str_with_body(&reply->packer, string.data, string.size);
+}
+
+void reply_binary(struct reply *reply, nidus_bytes bytes)
+{
+    msgpack_pack_bin_with_body(&reply->packer, bytes.data, bytes.size);
+}
+
+void reply_packed(struct reply *reply, nidus_bytes value)
+{
+    /* The list or map around the value has counted it, but not what it holds. */
+    if (append(reply, value.data, value.size) == 0)
+        count_values(reply, wire_count(value.data) - 1);
+}
+
+void reply_put_bool(struct reply *reply, const char *key, bool value)
+{
+    reply_text(reply, key);
+    if (value)
+        msgpack_pack_true(&reply->packer);
+    else
+        msgpack_pack_false(&reply->packer);
+}
+
+void reply_put_unsigned(struct reply *reply, const char *key, uint64_t value)
+{
+    reply_text(reply, key);
+    msgpack_pack_uint64(&reply->packer, value);
+}
+
+void reply_put_double(struct reply *reply, const char *key, double value)
+{
+    reply_text(reply, key);
+    msgpack_pack_double(&reply->packer, value);
+}
+
+void reply_put_text(struct reply *reply, const char *key, const char *value)
+{
+    reply_text(reply, key);
+    reply_text(reply, value);
+}
+
+static uint64_t key_to_integer(nidus_bytes key)
+{
+    const char *digits = key.data;
+    uint64_t value = 0;
+    for (size_t i = 0; i < key.size; i++)
+        value = 10 * value + (uint64_t)(digits[i] - '0');
+    return value;
+}
+
+void reply_id(struct reply *reply, const nidus_id *id)
+{
+    if (id->type == NIDUS_ID_INTEGER)
+        msgpack_pack_uint64(&reply->packer, key_to_integer(id->key));
+    else if (id->type == NIDUS_ID_BINARY)
+        reply_binary(reply, id->key);
+    else
+        reply_string(reply, id->key);
+}
+
+void reply_record(struct reply *reply, const nidus_record *record, size_t more_pairs)
+{
+    const bool has_attrs = record->attrs.data != NULL;
+    const bool has_text = record->text.data != NULL;
+    const bool has_vector = record->vector.bytes.data != NULL;
+    reply_map(reply, more_pairs + 1 + has_attrs + has_text + has_vector);
+    reply_text(reply, "id");
+    reply_id(reply, &record->id);
+    if (has_attrs) {
+        reply_text(reply, "attrs");
+        reply_packed(reply, record->attrs);
+    }
+    if (has_text) {
+        reply_text(reply, "text");
+        reply_string(reply, record->text);
+    }
+    if (has_vector) {
+        reply_text(reply, "vector");
+        reply_binary(reply, record->vector.bytes);
+    }
+}
+
+struct reply_mark reply_open_list(struct reply *reply)
+{
+    const struct reply_mark list = reply_here(reply);
+    msgpack_pack_array(&reply->packer, UINT32_MAX);
+    return list;
+}
+
+void reply_count_item(struct reply *reply)
+{
+    count_values(reply, 1);
+}
+
+void reply_close_list(struct reply *reply, struct reply_mark list, size_t items)
+{
+    const uint32_t length = htobe32((uint32_t)items);
+    if (reply_is_sound(reply))
+        memcpy(reply->slab->data + list.size + LONGEST_LIST_HEADER - sizeof length, &length,
+               sizeof length);
+}
+
+struct reply_mark reply_here(const struct reply *reply)
+{
+    return (struct reply_mark){reply->slab != NULL ? reply->slab->size : 0, reply->values};
+}
+
+void reply_rewind(struct reply *reply, struct reply_mark mark)
+{
+    if (reply->trouble == REPLY_TOO_LARGE)
+        reply->trouble = REPLY_SOUND;
+    if (reply_is_sound(reply)) {
+        reply->slab->size = mark.size;
+        reply->values = mark.values;
+    }
+}

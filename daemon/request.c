@@ -1,0 +1,61 @@
+#include "daemon/request.h"
+
+#include <stdlib.h>
+
+struct request *request_new(struct service *service, uint64_t msgid)
+{
+    struct request *request = calloc(1, sizeof *request);
+    if (request == NULL)
+        return NULL;
+    list_init(&request->link);
+    request->service = service;
+    request->msgid = msgid;
+    request->reply.account = &service->budget.sending;
+    return request;
+}
+
+void request_clear_scratch(struct request *request)
+{
+    slab_free(request->scratch);
+    request->scratch = NULL;
+}
+
+static void release_inputs(struct request *request)
+{
+    if (request->snapshot != NULL)
+        nidus_snapshot_release(request->snapshot);
+    request->snapshot = NULL;
+    request_clear_scratch(request);
+    slab_free(request->message);
+    request->message = NULL;
+}
+
+void request_free(struct request *request)
+{
+    release_inputs(request);
+    reply_discard(&request->reply);
+    free(request);
+}
+
+void *request_allocate(struct request *request, size_t count, size_t item_size)
+{
+    void *items = slab_carve(&request->scratch, count, item_size);
+    if (items == NULL)
+        failure_no_memory(&request->failure);
+    return items;
+}
+
+void request_conclude(struct request *request)
+{
+    struct failure *failure = &request->failure;
+    if (failure->code == PROTO_OK && request->reply.trouble == REPLY_TOO_LARGE)
+        failure_reply_too_large(failure);
+    else if (failure->code == PROTO_OK && !reply_is_sound(&request->reply))
+        failure_no_memory(failure);
+    if (failure->code != PROTO_OK)
+        reply_error(&request->reply, request->msgid, failure);
+
+    /* Here rather than on the loop, since this may unmap a great deal. */
+    release_inputs(request);
+    request->step = STEP_REPLY;
+}

@@ -1,0 +1,142 @@
+#include "daemon/settings.h"
+
+#include <inttypes.h>
+
+#define DEFAULT_LANGUAGE "english"
+#define DEFAULT_K1 1.2
+#define DEFAULT_B 0.75
+
+enum { MOST_CHOICES = 5 };
+
+/* The names of a setting's values, which count from 1. Those past `available` are reserved. */
+struct choices {
+    const char *names[MOST_CHOICES];
+    int available;
+    const char *summary;
+};
+
+static const struct choices metrics = {{"cosine", "dot", "euclidean", "manhattan", "hamming"},
+                                       NIDUS_HAMMING,
+                                       "cosine, dot, euclidean, manhattan or hamming"};
+static const struct choices indexes = {
+    {"auto", "flat", "hnsw", "ivf"}, NIDUS_INDEX_FLAT, "auto or flat"};
+static const struct choices storages = {{"f32", "int8"}, 1, "f32"};
+
+static bool read_choice(const struct args *args, enum param_id id, const struct choices *choices,
+                        int *out)
+{
+    if (!args_has(args, id))
+        return true;
+    const struct wire_value name = args_value(args, id);
+    *out = 0;
+    for (int i = 0; i < MOST_CHOICES && choices->names[i] != NULL; i++) {
+        if (wire_equals(&name, choices->names[i]))
+            *out = i + 1;
+    }
+    if (*out > 0 && *out <= choices->available)
+        return true;
+
+    struct failure *failure = &args->request->failure;
+    const struct quoted quoted = failure_quote(&name);
+    if (*out > 0)
+        return failure_set(failure, PROTO_INVALID, ARGS_PLACE(args, id), "%s " NOT_AVAILABLE,
+                           quoted.text);
+    return failure_set(failure, PROTO_INVALID, ARGS_PLACE(args, id), "is %s; it must be %s",
+                       quoted.text, choices->summary);
+}
+
+static bool read_nested(const struct args *args, enum param_id id, const struct place *place,
+                        struct args *nested)
+{
+    const struct param *param = method_table[METHOD_CREATE_COLLECTION].params;
+    while (param->id != id)
+        param++;
+    return args_read(nested, args->request, param->fields, args->values[id].start, place);
+}
+
+static bool read_dim(const struct args *args, uint32_t *out)
+{
+    const uint64_t dim = args_unsigned(args, PARAM_DIM, 0);
+    if (args_has(args, PARAM_DIM) && (dim == 0 || dim > NIDUS_MAX_DIM))
+        return failure_set(&args->request->failure, PROTO_INVALID, ARGS_PLACE(args, PARAM_DIM),
+                           "is %" PRIu64 "; it must be from 1 to %d", dim, NIDUS_MAX_DIM);
+    *out = (uint32_t)dim;
+    return true;
+}
+
+static bool read_index(const struct args *args, int *out)
+{
+    if (!args_has(args, PARAM_INDEX))
+        return true;
+    const struct place *place = ARGS_PLACE(args, PARAM_INDEX);
+    struct args index;
+    return read_nested(args, PARAM_INDEX, place, &index) &&
+           read_choice(&index, PARAM_KIND, &indexes, out);
+}
+
+static bool refuse_change(const struct args *text, enum param_id id)
+{
+    return failure_set(&text->request->failure, PROTO_INVALID, ARGS_PLACE(text, id),
+                       "other than the default " NOT_AVAILABLE);
+}
+
+static bool check_default(const struct args *text, enum param_id id, double usual)
+{
+    double given = usual;
+    if (!args_number(text, id, &given))
+        return false;
+    /* Some clients send every float in 32 bits. */
+    return given == usual || given == (float)usual || refuse_change(text, id);
+}
+
+static bool check_text(const struct args *args)
+{
+    if (!args_has(args, PARAM_TEXT))
+        return true;
+    const struct place *place = ARGS_PLACE(args, PARAM_TEXT);
+    struct args text;
+    if (!read_nested(args, PARAM_TEXT, place, &text))
+        return false;
+    const struct wire_value language = args_value(&text, PARAM_LANGUAGE);
+    if (args_has(&text, PARAM_LANGUAGE) && !wire_equals(&language, DEFAULT_LANGUAGE))
+        return refuse_change(&text, PARAM_LANGUAGE);
+    return check_default(&text, PARAM_K1, DEFAULT_K1) && check_default(&text, PARAM_B, DEFAULT_B);
+}
+
+bool settings_from_args(const struct args *args, nidus_settings *settings)
+{
+    int storage = 0;
+    *settings = (nidus_settings){0};
+    return read_dim(args, &settings->dim) &&
+           read_choice(args, PARAM_METRIC, &metrics, &settings->metric) &&
+           read_choice(args, PARAM_STORAGE, &storages, &storage) &&
+           read_index(args, &settings->index) && check_text(args);
+}
+
+/* Zero stands for the default, which comes first. */
+static const char *choice_name(const struct choices *choices, int value)
+{
+    return choices->names[value > 0 ? value - 1 : 0];
+}
+
+void settings_to_reply(struct reply *reply, const nidus_settings *settings)
+{
+    if (settings->dim != 0) {
+        reply_put_unsigned(reply, "dim", settings->dim);
+    } else {
+        reply_text(reply, "dim");
+        reply_nil(reply);
+    }
+    reply_put_text(reply, "metric", choice_name(&metrics, settings->metric));
+    reply_put_text(reply, "storage", choice_name(&storages, 0));
+
+    reply_text(reply, "index");
+    reply_map(reply, 1);
+    reply_put_text(reply, "kind", choice_name(&indexes, settings->index));
+
+    reply_text(reply, "text");
+    reply_map(reply, 3);
+    reply_put_text(reply, "language", DEFAULT_LANGUAGE);
+    reply_put_double(reply, "k1", DEFAULT_K1);
+    reply_put_double(reply, "b", DEFAULT_B);
+}
