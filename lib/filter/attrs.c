@@ -49,8 +49,8 @@ struct entries {
 
 static bool read_entries(nidus_bytes bytes, struct entries *out)
 {
-    struct cursor cursor = cursor_of(bytes);
-    const struct value head = cursor_next(&cursor);
+    struct value_cursor cursor = value_cursor_of(bytes);
+    const struct value head = value_next(&cursor);
     const size_t count = value_is_container(head) ? head.length : 0;
     out->items = mem_alloc_array(count, sizeof *out->items);
     if (out->items == NULL)
@@ -58,11 +58,11 @@ static bool read_entries(nidus_bytes bytes, struct entries *out)
 
     while (out->count < count) {
         const uint8_t *start = cursor.at;
-        const struct value key = cursor_next(&cursor);
+        const struct value key = value_next(&cursor);
         if (key.type != VALUE_STRING)
             break;
         if (head.type == VALUE_MAP)
-            cursor_skip(&cursor);
+            value_skip(&cursor);
         out->items[out->count++] =
             (struct entry){value_bytes(key), bytes_of(start, (size_t)(cursor.at - start))};
     }

@@ -10,7 +10,7 @@
 enum { FEW_KEYS = 16 };
 
 struct checker {
-    struct cursor cursor;
+    struct value_cursor cursor;
     const struct check_rules *rules;
     unsigned level;
     nidus_error *err;
@@ -40,7 +40,7 @@ static const nidus_bytes *find_repeat(nidus_bytes *keys, size_t count)
 
 static int check_entry(struct checker *checker, const struct place *map, nidus_bytes *name)
 {
-    const struct value key = cursor_next(&checker->cursor);
+    const struct value key = value_next(&checker->cursor);
     if (key.type != VALUE_STRING)
         return place_error(map, checker->err, NIDUS_INVALID, "has a key that is %s, not a string",
                            value_type_name(key.type));
@@ -96,7 +96,7 @@ static int check_container(struct checker *checker, const struct place *place, s
 static int check_item(struct checker *checker, const struct place *place)
 {
     nidus_error *err = checker->err;
-    const struct value value = cursor_next(&checker->cursor);
+    const struct value value = value_next(&checker->cursor);
     if (value.type == VALUE_BROKEN)
         return place_error(place, err, NIDUS_INVALID, "is cut short or is not MessagePack");
     if (checker->rules->strings_only && value.type != VALUE_STRING)
@@ -116,9 +116,9 @@ static int check_item(struct checker *checker, const struct place *place)
 
 int check_value(nidus_bytes bytes, const struct check_rules *rules, nidus_error *err)
 {
-    struct checker checker = {cursor_of(bytes), rules, 0, err};
+    struct checker checker = {value_cursor_of(bytes), rules, 0, err};
     const struct place place = place_root(rules->name);
-    const struct value head = cursor_next(&checker.cursor);
+    const struct value head = value_next(&checker.cursor);
     if (head.type != rules->type)
         return place_wrong_type(&place, value_type_name(rules->type), head, err);
 

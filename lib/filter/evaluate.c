@@ -7,7 +7,7 @@ enum { WORD_BITS = 64 };
 /* What a test is about. An absent attribute has the type VALUE_BROKEN. */
 struct subject {
     struct value head;
-    struct cursor items;
+    struct value_cursor items;
 };
 
 /* ---- Finding an attribute ---- */
@@ -29,27 +29,27 @@ static bool is_exact_name(struct value key, nidus_bytes name)
 
 /* At each level a key that is the whole name wins; otherwise the part before the first dot names
  * the map in which to look for the rest. */
-static struct subject find_attribute(struct cursor cursor, nidus_bytes name)
+static struct subject find_attribute(struct value_cursor cursor, nidus_bytes name)
 {
     for (;;) {
-        const struct value map = cursor_next(&cursor);
+        const struct value map = value_next(&cursor);
         if (map.type != VALUE_MAP)
             break;
-        struct cursor inner = {0};
+        struct value_cursor inner = {0};
         size_t step = 0;
         for (uint32_t i = 0; i < map.length; i++) {
-            const struct value key = cursor_next(&cursor);
+            const struct value key = value_next(&cursor);
             if (key.type != VALUE_STRING)
                 break;
             if (is_exact_name(key, name)) {
-                const struct value head = cursor_next(&cursor);
+                const struct value head = value_next(&cursor);
                 return (struct subject){head, cursor};
             }
             if (is_first_step(key, name)) {
                 inner = cursor;
                 step = (size_t)key.length + 1;
             }
-            cursor_skip(&cursor);
+            value_skip(&cursor);
         }
         cursor = inner;
         name = bytes_of((const uint8_t *)name.data + step, name.size - step);
@@ -61,7 +61,7 @@ static struct subject find_attribute(struct cursor cursor, nidus_bytes name)
 
 /* Whether the test holds on the value itself, leaving a list's elements aside. */
 static inline bool holds_on_value(const struct filter_test *test, struct value head,
-                                  struct cursor items)
+                                  struct value_cursor items)
 {
     const struct literal *operand = &test->operand;
     switch (test->kind) {
@@ -86,7 +86,7 @@ static inline bool holds_on_value(const struct filter_test *test, struct value h
 static bool holds_on_an_element(const struct filter_test *test, struct subject list)
 {
     for (uint32_t i = 0; i < list.head.length; i++) {
-        const struct value element = cursor_skip(&list.items);
+        const struct value element = value_skip(&list.items);
         if (!value_is_container(element) && holds_on_value(test, element, list.items))
             return true;
     }
@@ -117,7 +117,7 @@ __attribute__((noinline)) static bool holds_for_all(const struct literal_set *se
 
     size_t met = literal_set_find(set, subject.head, subject.items) != LITERAL_ABSENT;
     for (size_t i = 0; i < elements && met < set->count; i++) {
-        const struct value element = cursor_skip(&subject.items);
+        const struct value element = value_skip(&subject.items);
         if (!value_is_container(element))
             met += mark_seen(seen, literal_set_find(set, element, subject.items));
     }
@@ -138,7 +138,7 @@ static bool tests_hold(const struct filter_node *node, nidus_bytes key, nidus_by
 {
     struct subject subject = {.head = {VALUE_STRING, (uint32_t)key.size, .data = key.data}};
     if (node->kind == NODE_ATTRIBUTE)
-        subject = find_attribute(cursor_of(attrs), node->name);
+        subject = find_attribute(value_cursor_of(attrs), node->name);
     for (size_t i = 0; i < node->count; i++) {
         if (test_holds(&node->tests[i], &subject) == node->tests[i].negated)
             return false;

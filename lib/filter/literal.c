@@ -7,7 +7,7 @@
 
 #include <stdlib.h>
 
-static int read_items(struct cursor *cursor, struct arena *arena, const struct place *place,
+static int read_items(struct value_cursor *cursor, struct arena *arena, const struct place *place,
                       struct literal *list, nidus_error *err)
 {
     list->items = arena_alloc(arena, list->head.length, sizeof *list->items);
@@ -21,7 +21,7 @@ static int read_items(struct cursor *cursor, struct arena *arena, const struct p
     return rc;
 }
 
-static int read_pairs(struct cursor *cursor, struct arena *arena, const struct place *place,
+static int read_pairs(struct value_cursor *cursor, struct arena *arena, const struct place *place,
                       struct literal *map, nidus_error *err)
 {
     map->pairs = arena_alloc(arena, map->head.length, sizeof *map->pairs);
@@ -29,7 +29,7 @@ static int read_pairs(struct cursor *cursor, struct arena *arena, const struct p
         return error_no_memory(err);
     int rc = NIDUS_OK;
     for (size_t i = 0; i < map->head.length && rc == NIDUS_OK; i++) {
-        map->pairs[i].name = value_bytes(cursor_next(cursor));
+        map->pairs[i].name = value_bytes(value_next(cursor));
         const struct place entry = place_key(place, map->pairs[i].name);
         rc = literal_read(cursor, arena, &entry, &map->pairs[i].value, err);
     }
@@ -38,10 +38,10 @@ static int read_pairs(struct cursor *cursor, struct arena *arena, const struct p
     return rc;
 }
 
-int literal_read(struct cursor *cursor, struct arena *arena, const struct place *place,
+int literal_read(struct value_cursor *cursor, struct arena *arena, const struct place *place,
                  struct literal *out, nidus_error *err)
 {
-    *out = (struct literal){.head = cursor_next(cursor)};
+    *out = (struct literal){.head = value_next(cursor)};
     switch (out->head.type) {
     case VALUE_BINARY:
         return check_refuse_type(place, out->head, err);
@@ -55,9 +55,9 @@ int literal_read(struct cursor *cursor, struct arena *arena, const struct place 
 }
 
 /* Reads a key, and returns what the map holds under it. */
-static const struct literal *next_named(const struct literal *map, struct cursor *items)
+static const struct literal *next_named(const struct literal *map, struct value_cursor *items)
 {
-    const struct value key = cursor_next(items);
+    const struct value key = value_next(items);
     if (key.type != VALUE_STRING)
         return NULL;
     const nidus_bytes name = value_bytes(key);
@@ -66,7 +66,7 @@ static const struct literal *next_named(const struct literal *map, struct cursor
     return pair == NULL ? NULL : &pair->value;
 }
 
-bool literal_equals(const struct literal *literal, struct value head, struct cursor *items)
+bool literal_equals(const struct literal *literal, struct value head, struct value_cursor *items)
 {
     if (!value_is_container(literal->head))
         return scalar_equals(literal->head, head);
@@ -77,7 +77,7 @@ bool literal_equals(const struct literal *literal, struct value head, struct cur
     for (size_t i = 0; i < head.length; i++) {
         const struct literal *wanted =
             head.type == VALUE_LIST ? &literal->items[i] : next_named(literal, items);
-        if (wanted == NULL || !literal_equals(wanted, cursor_next(items), items))
+        if (wanted == NULL || !literal_equals(wanted, value_next(items), items))
             return false;
     }
     return true;
@@ -91,22 +91,22 @@ struct literal_slot {
 };
 
 /* No attribute is nested deeper than `levels` starts at, so nothing below needs a good hash. */
-static uint64_t hash_value(struct value head, struct cursor *items, uint64_t seed, unsigned levels)
+static uint64_t hash_value(struct value head, struct value_cursor *items, uint64_t seed,
+                           unsigned levels)
 {
     if (!value_is_container(head))
         return scalar_hash(head, seed);
     if (levels == 0) {
         const uint8_t *start = items->at;
-        cursor_skip_items(items, head);
+        value_skip_items(items, head);
         return hash_bytes(start, (size_t)(items->at - start), seed);
     }
 
     /* A sum does not depend on the order of a map's keys. */
     uint64_t sum = head.type;
     for (size_t i = 0; i < head.length && items->left > 0; i++) {
-        const uint64_t position =
-            head.type == VALUE_MAP ? scalar_hash(cursor_skip(items), seed) : i;
-        const uint64_t item = hash_value(cursor_next(items), items, seed, levels - 1);
+        const uint64_t position = head.type == VALUE_MAP ? scalar_hash(value_skip(items), seed) : i;
+        const uint64_t item = hash_value(value_next(items), items, seed, levels - 1);
         const uint64_t both[] = {position, item};
         sum += hash_bytes(both, sizeof both, seed);
     }
@@ -115,14 +115,14 @@ static uint64_t hash_value(struct value head, struct cursor *items, uint64_t see
 
 /* Returns the slot that holds the value, or else the free one where it belongs. */
 static struct literal_slot *probe(const struct literal_set *set, struct value head,
-                                  struct cursor items, uint32_t *tag)
+                                  struct value_cursor items, uint32_t *tag)
 {
-    struct cursor hashed = items;
+    struct value_cursor hashed = items;
     const uint64_t hash = hash_value(head, &hashed, set->seed, NIDUS_MAX_ATTRS_DEPTH);
     *tag = (uint32_t)(hash >> 32);
     for (size_t at = hash;; at++) {
         struct literal_slot *slot = &set->slots[at & set->mask];
-        struct cursor compared = items;
+        struct value_cursor compared = items;
         if (slot->member == 0 ||
             (slot->tag == *tag && literal_equals(&set->members[slot->member - 1], head, &compared)))
             return slot;
@@ -141,7 +141,8 @@ bool literal_set_init(struct literal_set *set, struct arena *arena, size_t capac
     return set->members != NULL && set->slots != NULL;
 }
 
-void literal_set_add(struct literal_set *set, const struct literal *literal, struct cursor items)
+void literal_set_add(struct literal_set *set, const struct literal *literal,
+                     struct value_cursor items)
 {
     uint32_t tag = 0;
     struct literal_slot *slot = probe(set, literal->head, items, &tag);
@@ -152,7 +153,7 @@ void literal_set_add(struct literal_set *set, const struct literal *literal, str
     *slot = (struct literal_slot){set->count, tag};
 }
 
-long literal_set_find(const struct literal_set *set, struct value head, struct cursor items)
+long literal_set_find(const struct literal_set *set, struct value head, struct value_cursor items)
 {
     if (value_is_container(head) && !set->has_containers)
         return LITERAL_ABSENT;

@@ -23,11 +23,11 @@ struct literal_pair {
 };
 
 /* Reads the next value, which must have passed check_value. It refuses a bin. */
-int literal_read(struct cursor *cursor, struct arena *arena, const struct place *place,
+int literal_read(struct value_cursor *cursor, struct arena *arena, const struct place *place,
                  struct literal *out, nidus_error *err);
 
 /* The order of a map's keys does not matter. When they are equal, `items` ends past the value. */
-bool literal_equals(const struct literal *literal, struct value head, struct cursor *items);
+bool literal_equals(const struct literal *literal, struct value head, struct value_cursor *items);
 
 /* Distinct literals under a hash table. */
 struct literal_set {
@@ -45,9 +45,10 @@ enum { LITERAL_ABSENT = -1 };
 bool literal_set_init(struct literal_set *set, struct arena *arena, size_t capacity);
 
 /* Adds the literal, which was read from `items`, unless an equal one is there. */
-void literal_set_add(struct literal_set *set, const struct literal *literal, struct cursor items);
+void literal_set_add(struct literal_set *set, const struct literal *literal,
+                     struct value_cursor items);
 
 /* Returns the index of the member that equals the value, or LITERAL_ABSENT. */
-long literal_set_find(const struct literal_set *set, struct value head, struct cursor items);
+long literal_set_find(const struct literal_set *set, struct value head, struct value_cursor items);
 
 #endif

@@ -32,7 +32,7 @@ static const struct known_operator {
 /* Reads an id as the string that is its key. */
 static int parse_key(struct parser *parser, const struct place *place, struct literal *out)
 {
-    struct value id = cursor_next(&parser->cursor);
+    struct value id = value_next(&parser->cursor);
     if (id.type == VALUE_UNSIGNED) {
         char *digits = arena_alloc(parser->arena, DECIMAL_BYTES, 1);
         if (digits == NULL)
@@ -57,7 +57,7 @@ static int parse_value(struct parser *parser, const struct place *place, bool is
 static int parse_typed(struct parser *parser, const struct place *place, enum value_type type,
                        struct value *out)
 {
-    *out = cursor_next(&parser->cursor);
+    *out = value_next(&parser->cursor);
     return out->type == type ? NIDUS_OK
                              : place_wrong_type(place, value_type_name(type), *out, parser->err);
 }
@@ -65,8 +65,8 @@ static int parse_typed(struct parser *parser, const struct place *place, enum va
 static int parse_member(struct parser *parser, const struct place *place, bool is_id,
                         struct literal_set *set)
 {
-    struct cursor items = parser->cursor;
-    cursor_next(&items);
+    struct value_cursor items = parser->cursor;
+    value_next(&items);
     struct literal member;
     const int rc = parse_value(parser, place, is_id, &member);
     if (rc == NIDUS_OK)
@@ -152,7 +152,7 @@ static const struct known_operator *find_operator(nidus_bytes name)
 static int parse_operator(struct parser *parser, const struct place *subject, bool is_id,
                           struct filter_test *test)
 {
-    const struct place place = place_key(subject, value_bytes(cursor_next(&parser->cursor)));
+    const struct place place = place_key(subject, value_bytes(value_next(&parser->cursor)));
     const struct known_operator *known = find_operator(place.name);
     if (is_id && (known == NULL || !known->tests_id))
         return place_error(&place, parser->err, NIDUS_INVALID,
@@ -167,12 +167,12 @@ static int parse_operator(struct parser *parser, const struct place *subject, bo
 /* Looks ahead for how many operators the next value holds: none if it is a bare value. */
 static int count_operators(const struct parser *parser, const struct place *place, size_t *count)
 {
-    struct cursor ahead = parser->cursor;
-    const struct value head = cursor_next(&ahead);
+    struct value_cursor ahead = parser->cursor;
+    const struct value head = value_next(&ahead);
     *count = 0;
     for (size_t i = 0; head.type == VALUE_MAP && i < head.length; i++) {
-        *count += is_operator(value_bytes(cursor_next(&ahead)));
-        cursor_skip(&ahead);
+        *count += is_operator(value_bytes(value_next(&ahead)));
+        value_skip(&ahead);
     }
     if (*count > 0 && *count < head.length)
         return place_error(place, parser->err, NIDUS_INVALID,
@@ -199,7 +199,7 @@ int parse_tests(struct parser *parser, const struct place *place, struct filter_
         node->tests->kind = TEST_EQUAL;
         return parse_operand(parser, place, is_id, node->tests);
     }
-    cursor_next(&parser->cursor);
+    value_next(&parser->cursor);
     for (size_t i = 0; i < node->count && rc == NIDUS_OK; i++)
         rc = parse_operator(parser, place, is_id, &node->tests[i]);
     return rc;

@@ -19,7 +19,7 @@ static int add_children(struct parser *parser, struct filter_node *node, enum no
 static int parse_filter_list(struct parser *parser, const struct place *place, enum node_kind kind,
                              struct filter_node *node)
 {
-    const struct value list = cursor_next(&parser->cursor);
+    const struct value list = value_next(&parser->cursor);
     if (list.type != VALUE_LIST)
         return place_wrong_type(place, "a list of filters", list, parser->err);
     if (list.length == 0)
@@ -40,7 +40,7 @@ static bool is_named(nidus_bytes key, const char *name)
 
 static int parse_entry(struct parser *parser, const struct place *filter, struct filter_node *node)
 {
-    const nidus_bytes key = value_bytes(cursor_next(&parser->cursor));
+    const nidus_bytes key = value_bytes(value_next(&parser->cursor));
     const struct place place = place_key(filter, key);
     if (!is_operator(key) || is_named(key, "$id")) {
         *node = (struct filter_node){is_operator(key) ? NODE_ID : NODE_ATTRIBUTE, .name = key};
@@ -60,7 +60,7 @@ static int parse_entry(struct parser *parser, const struct place *filter, struct
 
 static int parse_filter(struct parser *parser, const struct place *place, struct filter_node *node)
 {
-    const struct value map = cursor_next(&parser->cursor);
+    const struct value map = value_next(&parser->cursor);
     if (map.type != VALUE_MAP)
         return place_wrong_type(place, "a map", map, parser->err);
     if (map.length == 1)
@@ -81,15 +81,15 @@ int filter_parse(nidus_bytes source, struct filter **out, nidus_error *err)
     *out = NULL;
     if (source.data == NULL)
         return NIDUS_OK;
-    struct cursor head = cursor_of(source);
+    struct value_cursor head = value_cursor_of(source);
     int rc = check_value(source, &rules, err);
-    if (rc != NIDUS_OK || cursor_next(&head).length == 0)
+    if (rc != NIDUS_OK || value_next(&head).length == 0)
         return rc;
 
     struct filter *filter = mem_zalloc(sizeof *filter);
     if (filter == NULL)
         return error_no_memory(err);
-    struct parser parser = {cursor_of(source), &filter->arena, .err = err};
+    struct parser parser = {value_cursor_of(source), &filter->arena, .err = err};
     const struct place place = place_root(rules.name);
     rc = parse_filter(&parser, &place, &filter->root);
     if (rc != NIDUS_OK) {

@@ -6,7 +6,7 @@
 #include "filter/tree.h"
 
 struct parser {
-    struct cursor cursor;
+    struct value_cursor cursor;
     struct arena *arena;
     size_t tests; /* so far, in the whole filter */
     size_t listed_values;

@@ -4,7 +4,7 @@
 #define NIDUS_FILTER_PLACE_H
 
 #include "base/error.h"
-#include "filter/cursor.h"
+#include "filter/value.h"
 
 struct place {
     const struct place *parent;

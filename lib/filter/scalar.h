@@ -2,7 +2,7 @@
 #ifndef NIDUS_FILTER_SCALAR_H
 #define NIDUS_FILTER_SCALAR_H
 
-#include "filter/cursor.h"
+#include "filter/value.h"
 
 /* Bits, so that one mask can stand for "less or equal". */
 enum order { ORDER_NONE = 0, ORDER_LESS = 1, ORDER_EQUAL = 2, ORDER_GREATER = 4 };

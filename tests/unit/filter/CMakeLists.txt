@@ -1,0 +1,3 @@
+foreach(subject attrs evaluate glob parse value)
+  nidus_test(filter_${subject} SOURCES test_${subject}.c notation.c LINK nidus_filter nidus_base)
+endforeach()

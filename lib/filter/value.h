@@ -1,7 +1,7 @@
 /* Reads MessagePack in place. A cursor allocates nothing and never leaves its bytes, whatever they
  * hold, and every encoding of a value reads alike. */
-#ifndef NIDUS_FILTER_CURSOR_H
-#define NIDUS_FILTER_CURSOR_H
+#ifndef NIDUS_FILTER_VALUE_H
+#define NIDUS_FILTER_VALUE_H
 
 #include "base/bytes.h"
 
@@ -42,17 +42,17 @@ struct value {
     };
 };
 
-struct cursor {
+struct value_cursor {
     const uint8_t *at;
     size_t left;
 };
 
-static inline struct cursor cursor_of(nidus_bytes bytes)
+static inline struct value_cursor value_cursor_of(nidus_bytes bytes)
 {
-    return (struct cursor){bytes.data, bytes.data == NULL ? 0 : bytes.size};
+    return (struct value_cursor){bytes.data, bytes.data == NULL ? 0 : bytes.size};
 }
 
-static inline void cursor_advance(struct cursor *cursor, size_t size)
+static inline void value_advance(struct value_cursor *cursor, size_t size)
 {
     cursor->at += size;
     cursor->left -= size;
@@ -76,12 +76,12 @@ static inline uint64_t value_item_count(struct value value)
     return value.type == VALUE_MAP ? 2 * (uint64_t)value.length : value.length;
 }
 
-/* cursor_next without its short cuts. */
-struct value cursor_decode(struct cursor *cursor);
+/* value_next without its short cuts. */
+struct value value_decode(struct value_cursor *cursor);
 
 /* Reads one scalar or head. A head never declares more items than there are bytes left, and after
  * VALUE_BROKEN the cursor is at its end. */
-static inline struct value cursor_next(struct cursor *cursor)
+static inline struct value value_next(struct value_cursor *cursor)
 {
     if (cursor->left == 0)
         return (struct value){.type = VALUE_BROKEN};
@@ -90,28 +90,28 @@ static inline struct value cursor_next(struct cursor *cursor)
     const uint8_t *start = cursor->at;
     const uint32_t length = (uint32_t)*start - TAG_FIXSTRING;
     if (length < TAG_NIL - TAG_FIXSTRING && length < cursor->left) {
-        cursor_advance(cursor, 1 + length);
+        value_advance(cursor, 1 + length);
         return (struct value){VALUE_STRING, length, .data = start + 1};
     }
     if (*start < TAG_FIXMAP) {
-        cursor_advance(cursor, 1);
+        value_advance(cursor, 1);
         return (struct value){VALUE_UNSIGNED, .natural = *start};
     }
-    return cursor_decode(cursor);
+    return value_decode(cursor);
 }
 
 /* Steps over the items of the head that was just read, without recursion. */
-static inline void cursor_skip_items(struct cursor *cursor, struct value head)
+static inline void value_skip_items(struct value_cursor *cursor, struct value head)
 {
     for (uint64_t pending = value_item_count(head); pending > 0 && cursor->left > 0; pending--)
-        pending += value_item_count(cursor_next(cursor));
+        pending += value_item_count(value_next(cursor));
 }
 
 /* Steps over one whole value, and returns its head. */
-static inline struct value cursor_skip(struct cursor *cursor)
+static inline struct value value_skip(struct value_cursor *cursor)
 {
-    const struct value head = cursor_next(cursor);
-    cursor_skip_items(cursor, head);
+    const struct value head = value_next(cursor);
+    value_skip_items(cursor, head);
     return head;
 }
 

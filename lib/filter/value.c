@@ -1,4 +1,4 @@
-#include "filter/cursor.h"
+#include "filter/value.h"
 
 /* What follows a tag: a big-endian number of `width` bytes, which is the value or its length. */
 struct format {
@@ -37,9 +37,9 @@ static struct format format_of(uint8_t tag)
     return (struct format){VALUE_NEGATIVE, 0, tag};
 }
 
-static struct value broken(struct cursor *cursor)
+static struct value broken(struct value_cursor *cursor)
 {
-    cursor_advance(cursor, cursor->left);
+    value_advance(cursor, cursor->left);
     return (struct value){.type = VALUE_BROKEN};
 }
 
@@ -60,17 +60,17 @@ static struct value float_value(uint64_t bits, unsigned width)
     return (struct value){VALUE_FLOAT, .real = single};
 }
 
-static struct value sized_value(struct cursor *cursor, enum value_type type, uint64_t length)
+static struct value sized_value(struct value_cursor *cursor, enum value_type type, uint64_t length)
 {
     const struct value value = {type, (uint32_t)length, .data = cursor->at};
     if (length > cursor->left || value_item_count(value) > cursor->left)
         return broken(cursor);
     if (!value_is_container(value))
-        cursor_advance(cursor, length);
+        value_advance(cursor, length);
     return value;
 }
 
-struct value cursor_decode(struct cursor *cursor)
+struct value value_decode(struct value_cursor *cursor)
 {
     if (cursor->left == 0)
         return (struct value){.type = VALUE_BROKEN};
@@ -82,7 +82,7 @@ struct value cursor_decode(struct cursor *cursor)
     for (unsigned i = 1; i <= format.width; i++)
         number = number << 8 | cursor->at[i];
     number += format.implied;
-    cursor_advance(cursor, 1 + format.width);
+    value_advance(cursor, 1 + format.width);
 
     switch (format.type) {
     case VALUE_BROKEN:
