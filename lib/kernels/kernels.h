@@ -1,14 +1,141 @@
-/* The inner loops, once for each instruction set. */
+/* The inner loops, once for each instruction set.
+ *
+ * Invariants
+ *  1. Every set gives the same bits as scalar.c, which is the definition.
+ *  2. A floating-point sum adds component i to lane i % SUM_LANES, in order of i, and then adds
+ *     the upper half of the lanes to the lower until one is left. No multiply is fused.
+ *  3. No kernel reads or writes past the lengths that it is given, or needs more than the natural
+ *     alignment of its elements.
+ */
 #ifndef NIDUS_KERNELS_KERNELS_H
 #define NIDUS_KERNELS_KERNELS_H
 
 #include "base/error.h"
 
+enum {
+    CACHE_LINE = 64,
+    SUM_LANES = 16,
+    CODE_UNIT = 16, /* a row of codes is a multiple of this many bytes */
+
+    /* A tile holds the 8-bit codes of TILE_ROWS rows: TILE_DEPTH components of the first row, the
+     * same components of the second, and so on, and then the next TILE_DEPTH of each. */
+    TILE_ROWS = 32,
+    TILE_DEPTH = 4,
+    TILE_QUERIES = 8,
+
+    KERNEL_SETS_MAX = 3
+};
+
+struct products {
+    double cross;  /* a . b */
+    double square; /* b . b */
+};
+
+/* The vector `vector_weight * vector - centre_weight * centre`, worked out in float64. */
+struct residual {
+    const float *vector;
+    const float *centre;
+    double vector_weight;
+    double centre_weight;
+};
+
+/* Sums of squared distances, in steps, from the middle of each value's cell. */
+struct rounding {
+    float coarse; /* a cell is the 16 codes that share a high nibble */
+    float fine;   /* a cell is one code */
+};
+
+/* A bound on a row's score, as weights for its terms: see bound_at. */
+struct bound {
+    double dot_offset;
+    double gain;
+    double lift;
+    double error;
+    double norm;
+    double constant;
+};
+
+struct row_terms {
+    double gain;
+    double lift;
+    double error;
+    double norm;
+};
+
+struct tile_terms {
+    double gain[TILE_ROWS];
+    double lift[TILE_ROWS];
+    double error[TILE_ROWS];
+    double norm[TILE_ROWS];
+};
+
+static inline struct row_terms tile_terms_at(const struct tile_terms *terms, size_t i)
+{
+    return (struct row_terms){terms->gain[i], terms->lift[i], terms->error[i], terms->norm[i]};
+}
+
+static inline double bound_at(const struct bound *bound, struct row_terms row, int32_t dot)
+{
+    return (dot - bound->dot_offset) * (row.gain * bound->gain) +
+           ((row.lift * bound->lift + row.error * bound->error) +
+            (row.norm * bound->norm + bound->constant));
+}
+
 struct kernels {
     const char *name;
+
+    /* ---- Scores, summed in float64 ---- */
+
+    double (*dot)(const float *a, const float *b, size_t dim);
+    struct products (*products)(const float *a, const float *b, size_t dim);
+    double (*squared_distance)(const float *a, const float *b, size_t dim);
+    double (*manhattan)(const float *a, const float *b, size_t dim);
+
+    /* ---- Encoding ---- */
+
+    /* The products of the centre (a) and the residual (b). */
+    struct products (*residual_products)(const struct residual *residual, size_t dim);
+    void (*residual_scale)(const struct residual *residual, size_t dim, double factor, float *out);
+
+    /* Multiplies by `factor`, negates value i if bit i of `signs` is set, and applies butterflies
+     * at strides 1, 2, 4 and so on. `size` is a power of two. */
+    void (*hadamard)(float *values, size_t size, const uint64_t *signs, float factor);
+    float (*largest_magnitude)(const float *values, size_t dim);
+
+    /* Each code is `value * factor + offset`, which must lie between -1 and 257, truncated and
+     * capped at 255. */
+    struct rounding (*quantize)(const float *values, size_t dim, float factor, float offset,
+                                uint8_t *codes);
+
+    /* ---- One query against `count` consecutive rows of `bytes` each ---- */
+
+    /* Byte i of a row has component i in its low four bits and `bytes + i` in its high four.
+     * `bytes` is a multiple of CODE_UNIT, and the query is twice as long. */
+    void (*dot_nibbles)(const int8_t *query, const uint8_t *rows, size_t bytes, size_t count,
+                        int32_t *out);
+    /* Sums of absolute differences. `bytes` is a multiple of CODE_UNIT. */
+    void (*byte_distances)(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
+                           int32_t *out);
+    void (*bit_distances)(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
+                          int32_t *out);
+
+    /* ---- TILE_QUERIES consecutive queries against a tile ---- */
+
+    int tile_query_limit; /* the largest magnitude that dot_tile allows in a query */
+
+    /* `width` is the number of components, a multiple of CODE_UNIT. */
+    void (*dot_tile)(const int8_t *queries, const uint8_t *tile, size_t width,
+                     int32_t out[TILE_QUERIES][TILE_ROWS]);
+
+    /* Sets bit i if row i's bound is at least `bar`. */
+    uint32_t (*screen_tile)(const struct bound *bound, const struct tile_terms *terms,
+                            const int32_t dots[TILE_ROWS], double bar);
 };
 
 /* Gives the best set for this CPU, or the one that NIDUS_KERNELS names. */
 int kernels_choose(const struct kernels **out, nidus_error *err);
+
+/* Lists the sets that this CPU can run, best first and scalar last, and returns how many. */
+size_t kernels_supported(const struct kernels *out[KERNEL_SETS_MAX]);
 
 #endif

@@ -30,7 +30,8 @@ struct codes_layout codes_layout(int metric, uint32_t dim);
 
 struct codes_encoder;
 
-/* Trains a model on at least one sampled vector. */
+/* Trains a model on at least one sampled vector. Vectors, here and below, are aligned for floats.
+ */
 int codes_encoder_new(const struct kernels *kernels, int metric, uint32_t dim,
                       const void *const *sample, size_t sample_count, struct codes_encoder **out,
                       nidus_error *err);

@@ -1,0 +1,50 @@
+/* What the model and the planes hold. docs/exact-search.md defines each value.
+ *
+ * Cosine, dot and euclidean
+ *   model          float centre[dim]
+ *   PLANE_COARSE   the high nibble of each 8-bit code, laid out as dot_nibbles reads it
+ *   PLANE_FINE     the low nibble, likewise
+ *   PLANE_FACTS    struct row_facts
+ *   PLANE_ERRORS   float: the length of the rounding error at 8 bits, as a share of the norm
+ *
+ * Manhattan
+ *   model          float origin[dim], float step
+ *   PLANE_COARSE   a byte for each component, and zeros up to a multiple of CODE_UNIT
+ *   PLANE_ERRORS   float: the manhattan distance from the vector to its grid point
+ */
+#ifndef NIDUS_VECTOR_FORMAT_H
+#define NIDUS_VECTOR_FORMAT_H
+
+#include "base/bytes.h"
+#include "vector/codes.h"
+
+enum plane { PLANE_COARSE, PLANE_FINE, PLANE_FACTS, PLANE_ERRORS };
+
+enum { NIBBLE_STEPS = 16, CODE_ZERO = 128 };
+
+/* All that the first pass reads besides the high nibbles. */
+struct row_facts {
+    float norm;  /* of the residual: the vector less the centre */
+    float step;  /* of the codes, as a share of the norm */
+    float error; /* the length of the rounding error at 4 bits, as a share of the norm */
+    float lift;  /* times the norm, the part of a score that needs no dot product */
+};
+
+static inline size_t nibble_bytes(uint32_t dim)
+{
+    return round_up(divide_up(dim, 2), CODE_UNIT);
+}
+
+/* The components in a row of codes, padding included. */
+static inline size_t code_width(int metric, uint32_t dim)
+{
+    return metric == NIDUS_MANHATTAN ? round_up(dim, CODE_UNIT) : 2 * nibble_bytes(dim);
+}
+
+static inline struct row_terms terms_of(const struct row_facts *facts, float error)
+{
+    const double norm = facts->norm;
+    return (struct row_terms){norm * facts->step, norm * facts->lift, norm * error, norm};
+}
+
+#endif

@@ -1,0 +1,105 @@
+#include "vector/pass.h"
+
+#include "base/mem.h"
+
+enum {
+    FEWEST_CODED_ROWS = 32,
+    FEWEST_TILED_QUERIES = 6 /* to repay reading both nibbles and laying out a tile */
+};
+
+bool pass_uses_codes(const struct scan_source *source)
+{
+    return source->vectors != NULL && source->model != NULL && source->rows >= FEWEST_CODED_ROWS;
+}
+
+static bool uses_tiles(const struct pass *pass)
+{
+    return pass->query_count >= FEWEST_TILED_QUERIES && pass->scan->metric != NIDUS_MANHATTAN;
+}
+
+static int allocate(struct pass *pass, nidus_error *err)
+{
+    const struct scan *scan = pass->scan;
+    pass->layout = codes_layout(scan->metric, scan->dim);
+    pass->width = code_width(scan->metric, scan->dim);
+
+    const size_t slots = round_up(pass->query_count, uses_tiles(pass) ? TILE_QUERIES : 1);
+    const size_t tile_bytes = uses_tiles(pass) ? TILE_ROWS * pass->width : 0;
+    const size_t code_bytes = round_up(slots * pass->width, CACHE_LINE);
+    const size_t direction_bytes = round_up(scan->dim * sizeof(float), CACHE_LINE);
+    const size_t probe_bytes = pass->query_count * sizeof(struct probe);
+    uint8_t *memory = mem_alloc_aligned(tile_bytes + code_bytes + direction_bytes + probe_bytes);
+    if (memory == NULL)
+        return error_no_memory(err);
+
+    memset(memory, 0, tile_bytes + code_bytes);
+    pass->memory = memory;
+    pass->tile = memory;
+    pass->query_codes = (void *)(memory + tile_bytes);
+    pass->direction = (void *)(memory + tile_bytes + code_bytes);
+    pass->probes = (void *)(memory + tile_bytes + code_bytes + direction_bytes);
+    return NIDUS_OK;
+}
+
+void pass_free(struct pass *pass)
+{
+    mem_free(pass->memory);
+}
+
+static int probe_source(struct pass *pass, const struct scan_source *source, nidus_error *err)
+{
+    int rc = pass->memory == NULL ? allocate(pass, err) : NIDUS_OK;
+    if (rc == NIDUS_OK)
+        rc = region_check(source->model, 0, pass->layout.model_bytes, err);
+    if (rc != NIDUS_OK)
+        return rc;
+
+    const float *model = (const void *)source->model->bytes;
+    const int limit = uses_tiles(pass) ? pass->scan->kernels->tile_query_limit : INT8_MAX;
+    for (size_t i = 0; i < pass->query_count; i++) {
+        const struct scorer *scorer = &pass->rankings[i].scorer;
+        int8_t *codes = pass->query_codes + i * pass->width;
+        pass->probes[i] = scorer->metric == NIDUS_MANHATTAN
+                              ? probe_on_grid(scorer, model, (uint8_t *)codes)
+                              : probe_rotated(scorer, model, limit, pass->direction, codes);
+    }
+    pass->probed = source;
+    return NIDUS_OK;
+}
+
+/* The pass over nibbles needs few of the fine rows, and checks only those. */
+static int check_planes(const struct pass *pass, struct span span, nidus_error *err)
+{
+    const bool on_grid = pass->scan->metric == NIDUS_MANHATTAN;
+    const bool read_in_full[CODES_PLANES] = {
+        [PLANE_COARSE] = true,
+        [PLANE_FINE] = uses_tiles(pass),
+        [PLANE_FACTS] = !on_grid,
+        [PLANE_ERRORS] = uses_tiles(pass) || on_grid,
+    };
+    int rc = NIDUS_OK;
+    for (enum plane plane = 0; rc == NIDUS_OK && plane < (enum plane)CODES_PLANES; plane++) {
+        if (read_in_full[plane])
+            rc = pass_check(pass, plane, span.first, span.count, err);
+    }
+    return rc;
+}
+
+int pass_over(struct pass *pass, struct span span, nidus_error *err)
+{
+    const struct scan_source *source = &pass->scan->sources[span.source];
+    if (!pass_uses_codes(source))
+        return pass_over_vectors(pass, span, err);
+
+    int rc = pass->probed == source ? NIDUS_OK : probe_source(pass, source, err);
+    if (rc == NIDUS_OK)
+        rc = check_planes(pass, span, err);
+    if (rc == NIDUS_OK && uses_tiles(pass))
+        return pass_over_tiles(pass, span, err);
+
+    for (size_t query = 0; rc == NIDUS_OK && query < pass->query_count; query++) {
+        rc = pass->scan->metric == NIDUS_MANHATTAN ? pass_over_grid(pass, query, span, err)
+                                                   : pass_over_nibbles(pass, query, span, err);
+    }
+    return rc;
+}

@@ -1,0 +1,145 @@
+/* With c the centre, y = x - c a row's residual, and v = q - a c for any number a:
+ *
+ *     q . x            =  v . y  +  a (c . y)  +  q . c
+ *     -|q - x|^2 / 2   =  v . y  -  |y|^2 / 2  -  |v|^2 / 2      (a = 1)
+ *
+ * The middle term is the row's lift and the last is a constant, so only v . y is estimated. Let u
+ * and r be v and y at length 1 and rotated, and U and R what their codes stand for. Then
+ *
+ *     |u . r - U . R|  <=  |U| |r - R| + |u - U|  <=  (1 + |u - U|) |r - R| + |u - U|
+ *
+ * by Cauchy-Schwarz. Bounds are worked out in float64, where no product of float32 values
+ * overflows or underflows, and are widened by the allowances below. Each is several times the
+ * worst case at NIDUS_MAX_DIM.
+ */
+#include "vector/probe.h"
+
+#include "vector/grid.h"
+#include "vector/rotation.h"
+
+/* Rotating and quantizing a unit vector in float32, and summing its squared errors. */
+#define DIRECTION_ROUNDING 0x1p-12
+/* Storing a row's facts as float32, relative and, among the denormals, absolute. */
+#define FACT_ROUNDING 0x1p-20
+#define FACT_UNDERFLOW 0x1p-140
+#define SQUARED_FACT_UNDERFLOW 0x1p-260
+/* A float64 sum, the final score's included, as a share of the sum of its terms' sizes. */
+#define SUM_ROUNDING 0x1p-36
+
+/* What the codes stand for is centred on zero, so the middle of their range comes off. */
+#define FINE_MIDDLE 127.5
+#define COARSE_MIDDLE 7.5
+
+/* A query's unit direction as integers. */
+struct direction {
+    double step;
+    double error;
+    int32_t sum;
+};
+
+static struct direction quantize_direction(const struct scorer *scorer, const float *values,
+                                           int limit, int8_t *codes)
+{
+    const uint32_t dim = scorer->dim;
+    const float step = scorer->kernels->largest_magnitude(values, dim) / (float)limit;
+    uint8_t *raised = (uint8_t *)codes;
+    const struct rounding rounding =
+        scorer->kernels->quantize(values, dim, step > 0 ? 1 / step : 0, CODE_ZERO + 0.5F, raised);
+
+    int32_t sum = 0;
+    for (size_t i = 0; i < dim; i++) {
+        codes[i] = (int8_t)(raised[i] - CODE_ZERO);
+        sum += codes[i];
+    }
+    memset(codes + dim, 0, code_width(scorer->metric, dim) - dim);
+    return (struct direction){step, sqrtf(rounding.fine) * step * (1 + DIRECTION_ROUNDING), sum};
+}
+
+/* The estimate plus `side` times the margin. */
+static struct bound widened(const struct bound *estimate, const struct bound *margin, double side)
+{
+    return (struct bound){
+        .dot_offset = estimate->dot_offset,
+        .gain = estimate->gain + side * margin->gain,
+        .lift = estimate->lift + side * margin->lift,
+        .error = side * margin->error,
+        .norm = side * margin->norm,
+        .constant = estimate->constant + side * margin->constant,
+    };
+}
+
+static struct probe probe_between(const struct bound *estimate, const struct bound *margin)
+{
+    return (struct probe){.best = widened(estimate, margin, 1),
+                          .worst = widened(estimate, margin, -1)};
+}
+
+/* Sets the terms that need no codes, and returns v. Taking off all of the query that lies along
+ * the centre makes v, and so the margin, as short as it can be. */
+static struct residual split_inner_product(const struct scorer *scorer, const float *centre,
+                                           struct bound *estimate, struct bound *margin)
+{
+    const struct products products = scorer->kernels->products(scorer->query, centre, scorer->dim);
+    const double weight = vector_weight(scorer->metric, scorer->query_square);
+    const double query_norm = weight * sqrt(scorer->query_square);
+    const double centre_norm = sqrt(products.square);
+    const double share = centre_norm > 0 ? weight * products.cross / products.square : 0;
+
+    estimate->lift = share * centre_norm;
+    estimate->constant = weight * products.cross;
+    margin->norm = FACT_ROUNDING * fabs(estimate->lift) + SUM_ROUNDING * query_norm;
+    margin->constant = (SUM_ROUNDING * centre_norm + FACT_UNDERFLOW) * query_norm;
+    return (struct residual){scorer->query, centre, weight, share};
+}
+
+static void split_distance(double square, struct bound *estimate, struct bound *margin)
+{
+    estimate->lift = 1;
+    estimate->constant = -square / 2;
+    margin->lift = -FACT_ROUNDING; /* the lift is never positive */
+    margin->constant =
+        SUM_ROUNDING * square + FACT_UNDERFLOW * sqrt(square) + SQUARED_FACT_UNDERFLOW;
+}
+
+struct probe probe_rotated(const struct scorer *scorer, const float *model, int limit,
+                           float *scratch, int8_t *codes)
+{
+    struct bound estimate = {0};
+    struct bound margin = {0};
+    struct residual residual = {scorer->query, model, 1, 1};
+    if (scorer->metric != NIDUS_EUCLIDEAN)
+        residual = split_inner_product(scorer, model, &estimate, &margin);
+    const double square =
+        rotation_direction(scorer->kernels, &residual, scorer->dim, scratch).square;
+    if (scorer->metric == NIDUS_EUCLIDEAN)
+        split_distance(square, &estimate, &margin);
+
+    const double length = sqrt(square);
+    const struct direction direction = quantize_direction(scorer, scratch, limit, codes);
+    estimate.dot_offset = FINE_MIDDLE * direction.sum;
+    estimate.gain = length * direction.step;
+    margin.error = length * (1 + direction.error) * (1 + DIRECTION_ROUNDING);
+    margin.norm += length * (direction.error + DIRECTION_ROUNDING);
+
+    struct probe probe = probe_between(&estimate, &margin);
+    probe.coarse_best = probe.best;
+    probe.coarse_best.dot_offset = COARSE_MIDDLE * direction.sum;
+    probe.coarse_best.gain *= NIBBLE_STEPS;
+    return probe;
+}
+
+/* Every grid point is in the box, so the way from the query to the box counts in full. The rest
+ * is the triangle inequality. */
+struct probe probe_on_grid(const struct scorer *scorer, const float *model, uint8_t *codes)
+{
+    const struct grid_miss miss = grid_place(model, scorer->dim, scorer->query, codes);
+    const double step = grid_step(model, scorer->dim);
+    const double diagonal = UINT8_MAX * step * scorer->dim;
+
+    const struct bound estimate = {.gain = -step, .constant = -miss.outside};
+    const struct bound margin = {
+        .error = 1 + FACT_ROUNDING,
+        .constant = miss.inside + SUM_ROUNDING * (miss.outside + diagonal) + FACT_UNDERFLOW,
+    };
+    return probe_between(&estimate, &margin);
+}

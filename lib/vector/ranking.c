@@ -1,0 +1,162 @@
+#include "vector/ranking.h"
+
+#include "base/bytes.h"
+#include "base/mem.h"
+
+enum { SPARE_WAITING_ROOM = 512, PREFETCH_BYTES = 4096 };
+
+int ranking_init(struct ranking *ranking, const struct scan *scan, struct scan_query *query,
+                 uint64_t coded_rows, nidus_error *err)
+{
+    *ranking = (struct ranking){
+        .scan = scan,
+        .query = query,
+        .scorer = scorer_of(scan->kernels, scan->metric, scan->dim, query->vector),
+        .bar = query->floor,
+        .hits = {.items = query->hits, .capacity = query->k, .ties = scan},
+    };
+    if (coded_rows > 0) {
+        const size_t waiting = min_u64(2 * (size_t)query->k + SPARE_WAITING_ROOM, coded_rows + 1);
+        struct scan_hit *items = mem_alloc_array(query->k + waiting, sizeof *items);
+        if (items == NULL)
+            return error_no_memory(err);
+        ranking->worst_cases = (struct heap){.items = items, .capacity = query->k};
+        ranking->waiting = (struct heap){.items = items + query->k, .capacity = waiting};
+    }
+    pthread_mutex_init(&ranking->lock, NULL);
+    return NIDUS_OK;
+}
+
+void ranking_free(struct ranking *ranking)
+{
+    pthread_mutex_destroy(&ranking->lock);
+    mem_free(ranking->worst_cases.items);
+}
+
+/* Once a heap holds k rows, the last of them sets a bar. */
+static void add_and_raise_bar(struct ranking *ranking, struct heap *heap, struct scan_hit hit)
+{
+    if (!(hit.score >= ranking_bar(ranking)))
+        return;
+    heap_offer(heap, hit);
+    if (heap_is_full(heap) && heap->items[0].score > ranking_bar(ranking))
+        atomic_store_explicit(&ranking->bar, heap->items[0].score, memory_order_relaxed);
+}
+
+/* Clears `*admitted` for a row that cannot be a hit. */
+static int admit(const struct ranking *ranking, struct scan_hit hit, bool *admitted,
+                 nidus_error *err)
+{
+    const struct scan_query *query = ranking->query;
+    *admitted = hit.score >= ranking_bar(ranking);
+    if (!*admitted || query->accept == NULL)
+        return NIDUS_OK;
+    return query->accept(query->context, hit.source, hit.row, admitted, err);
+}
+
+static void prefetch_vector(const struct scan *scan, const struct scan_hit *hit)
+{
+    const struct region *vectors = scan->sources[hit->source].vectors;
+    const size_t bytes = vector_bytes(scan->metric, scan->dim);
+    const uint64_t start = hit->row * bytes;
+    const uint64_t end = min_u64(start + min_u64(bytes, PREFETCH_BYTES), vectors->length);
+    for (uint64_t offset = start; offset < end; offset += CACHE_LINE)
+        __builtin_prefetch(vectors->bytes + offset);
+}
+
+/* Scores the waiting rows, most promising first, until the bar has passed the rest. */
+static int score_waiting(struct ranking *ranking, nidus_error *err)
+{
+    const struct scan *scan = ranking->scan;
+    const size_t bytes = vector_bytes(scan->metric, scan->dim);
+    struct heap *waiting = &ranking->waiting;
+
+    heap_arrange(waiting);
+    int rc = NIDUS_OK;
+    while (rc == NIDUS_OK && waiting->count > 0) {
+        struct scan_hit hit = heap_pop(waiting);
+        if (-hit.score < ranking_bar(ranking))
+            break;
+        if (waiting->count > 0)
+            prefetch_vector(scan, &waiting->items[0]);
+
+        const struct region *vectors = scan->sources[hit.source].vectors;
+        rc = region_check(vectors, hit.row * bytes, bytes, err);
+        if (rc == NIDUS_OK) {
+            hit.score = score_vector(&ranking->scorer, vectors->bytes + hit.row * bytes);
+            add_and_raise_bar(ranking, &ranking->hits, hit);
+        }
+    }
+    waiting->count = 0;
+    return rc;
+}
+
+static void drop_passed(struct ranking *ranking)
+{
+    struct heap *waiting = &ranking->waiting;
+    const double bar = ranking_bar(ranking);
+    size_t kept = 0;
+    for (size_t i = 0; i < waiting->count; i++) {
+        waiting->items[kept] = waiting->items[i];
+        kept += -waiting->items[i].score >= bar;
+    }
+    waiting->count = kept;
+}
+
+/* Frees at least a quarter of the room, so that the cost is spread over many offers. */
+static int make_room(struct ranking *ranking, nidus_error *err)
+{
+    drop_passed(ranking);
+    if (4 * ranking->waiting.count <= 3 * ranking->waiting.capacity)
+        return NIDUS_OK;
+    return score_waiting(ranking, err);
+}
+
+int ranking_offer_scored(struct ranking *ranking, struct scan_hit hit, nidus_error *err)
+{
+    bool admitted = false;
+    const int rc = admit(ranking, hit, &admitted, err);
+    if (rc != NIDUS_OK || !admitted)
+        return rc;
+
+    pthread_mutex_lock(&ranking->lock);
+    add_and_raise_bar(ranking, &ranking->hits, hit);
+    if (ranking->worst_cases.items != NULL)
+        add_and_raise_bar(ranking, &ranking->worst_cases, hit);
+    pthread_mutex_unlock(&ranking->lock);
+    return NIDUS_OK;
+}
+
+int ranking_offer_bounded(struct ranking *ranking, struct scan_hit best_case, double worst_case,
+                          nidus_error *err)
+{
+    bool admitted = false;
+    int rc = admit(ranking, best_case, &admitted, err);
+    if (rc != NIDUS_OK || !admitted)
+        return rc;
+
+    pthread_mutex_lock(&ranking->lock);
+    add_and_raise_bar(ranking, &ranking->worst_cases, (struct scan_hit){.score = worst_case});
+    best_case.score = -best_case.score;
+    ranking->waiting.items[ranking->waiting.count++] = best_case;
+    if (heap_is_full(&ranking->waiting))
+        rc = make_room(ranking, err);
+    pthread_mutex_unlock(&ranking->lock);
+    return rc;
+}
+
+int ranking_finish(struct ranking *ranking, nidus_error *err)
+{
+    drop_passed(ranking);
+    const int rc = score_waiting(ranking, err);
+    if (rc != NIDUS_OK)
+        return rc;
+
+    struct heap *hits = &ranking->hits;
+    ranking->query->hit_count = (uint32_t)hits->count;
+    while (hits->count > 0) {
+        const struct scan_hit last = heap_pop(hits);
+        hits->items[hits->count] = last;
+    }
+    return NIDUS_OK;
+}
