@@ -3,3 +3,8 @@ pkg_search_module(MSGPACK REQUIRED IMPORTED_TARGET GLOBAL msgpack-c msgpack)
 add_library(nidus_proto STATIC address.c codes.c frame.c methods.c wire.c)
 target_include_directories(nidus_proto PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(nidus_proto PUBLIC PkgConfig::MSGPACK)
+
+# Apart, so that the daemon does not depend on a JSON library.
+pkg_check_modules(YAJL REQUIRED IMPORTED_TARGET GLOBAL yajl)
+add_library(nidus_json STATIC json_number.c json_read.c json_sink.c json_text.c json_write.c)
+target_link_libraries(nidus_json PUBLIC nidus_proto m PRIVATE PkgConfig::YAJL)

@@ -1,0 +1,126 @@
+/* The current result as JSON.
+ *
+ * A vector's bytes do not show whether they are floats or bits, so its collection is asked, once
+ * for each result. A remembered answer could be about an earlier collection of the same name. Even
+ * a fresh one may be about a later one, so it must also agree with the vector's size.
+ */
+#include "client/src/state.h"
+#include "proto/json.h"
+
+#include <limits.h>
+#include <string.h>
+
+struct shape {
+    struct wire_value collection;
+    enum json_vector kind;
+    uint64_t bytes; /* of each vector */
+};
+
+struct shapes {
+    nidus_client *client;
+    int64_t deadline;
+    struct sink known; /* of struct shape */
+    int rc;
+};
+
+static void read_shape(const uint8_t *description, struct shape *shape)
+{
+    const struct wire_value metric = json_member(description, "metric");
+    const struct wire_value dim = json_member(description, "dim");
+    const uint64_t components = dim.type == WIRE_UNSIGNED ? dim.integer : 0;
+    if (wire_equals(&metric, "hamming")) {
+        shape->kind = JSON_VECTOR_BITS;
+        shape->bytes = components / CHAR_BIT;
+    } else {
+        shape->kind = JSON_VECTOR_FLOATS;
+        shape->bytes = components * sizeof(float);
+    }
+}
+
+static int describe(nidus_client *client, int64_t deadline, struct shape *shape)
+{
+    struct call *call = call_begin(&client->calls, "describe", &client->failure);
+    if (call == NULL)
+        return client->failure.code;
+    pack_map(&call->request, 1);
+    pack_text(&call->request, "collection");
+    pack_string(&call->request, shape->collection.body, shape->collection.length);
+
+    int rc = route_submit(client, call, deadline);
+    if (rc == NIDUS_CLIENT_OK)
+        rc = route_wait(client, call, deadline);
+    if (rc == NIDUS_CLIENT_OK && call->failure.code != NIDUS_CLIENT_OK) {
+        client->failure = call->failure;
+        rc = call->failure.code;
+    }
+    if (rc == NIDUS_CLIENT_OK)
+        read_shape(call->result.data, shape);
+    call_release(&client->calls, call);
+    return rc;
+}
+
+static int find_shape(struct shapes *shapes, struct shape *shape)
+{
+    const struct shape *known = (const struct shape *)shapes->known.data;
+    const struct wire_value name = shape->collection;
+    for (size_t i = 0; i < shapes->known.size / sizeof *known; i++) {
+        if (known[i].collection.length == name.length &&
+            memcmp(known[i].collection.body, name.body, name.length) == 0) {
+            *shape = known[i];
+            return NIDUS_CLIENT_OK;
+        }
+    }
+    const int rc = describe(shapes->client, shapes->deadline, shape);
+    sink_append(&shapes->known, shape, sizeof *shape);
+    return rc;
+}
+
+static enum json_vector classify(void *context, struct wire_value collection, size_t size)
+{
+    struct shapes *shapes = context;
+    /* A hit names its collection; the records of `get` and `scan` are from the one asked for. */
+    const struct call *call = shapes->client->result.call;
+    if (collection.type != WIRE_STRING && !call->writes)
+        collection = json_member(call->request.data + call->args_offset, "collection");
+    if (collection.type != WIRE_STRING)
+        return JSON_VECTOR_UNKNOWN;
+
+    struct shape shape = {.collection = collection};
+    shapes->rc = find_shape(shapes, &shape);
+    if (shapes->rc == NIDUS_CLIENT_OK && shape.bytes != size)
+        shapes->rc = failure_set(&shapes->client->failure, NIDUS_CLIENT_CONFLICT,
+                                 "collection \"%.*s\" was replaced while it was being read",
+                                 (int)collection.length, collection.body);
+    return shapes->rc == NIDUS_CLIENT_OK ? shape.kind : JSON_VECTOR_UNKNOWN;
+}
+
+static int translate(nidus_client *client)
+{
+    client_notice_fork(client);
+    struct shapes shapes = {.client = client, .deadline = client_deadline(client)};
+    struct sink *json = &client->result.json;
+    struct json_error err;
+    const bool written = json_write(client->result.call->result.data,
+                                    &(struct json_vectors){classify, &shapes}, json, &err);
+    sink_free(&shapes.known);
+    if (written && sink_terminate(json) != NULL)
+        return NIDUS_CLIENT_OK;
+
+    int rc = shapes.rc;
+    if (rc == NIDUS_CLIENT_OK)
+        rc = failure_set(&client->failure, NIDUS_CLIENT_IO, "the reply has no form in JSON: %s",
+                         json->failed ? "out of memory" : err.message);
+    sink_free(json);
+    return rc;
+}
+
+int nidus_client_result_json(nidus_client *client, const char **json)
+{
+    int rc = NIDUS_CLIENT_OK;
+    if (client->result.call == NULL)
+        rc = failure_set(&client->failure, NIDUS_CLIENT_INVALID, "there is no current result");
+    else if (client->result.json.size == 0)
+        rc = translate(client);
+    *json = rc == NIDUS_CLIENT_OK ? (const char *)client->result.json.data : NULL;
+    return rc;
+}

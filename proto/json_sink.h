@@ -1,0 +1,44 @@
+/* Where a translation's output goes: a growing run of bytes, written as text or as MessagePack.
+ * It remembers running out of memory, so that a caller can make many calls and check once. */
+#ifndef NIDUS_PROTO_JSON_SINK_H
+#define NIDUS_PROTO_JSON_SINK_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* A zeroed sink is empty and ready. */
+struct sink {
+    uint8_t *data;
+    size_t size;
+    size_t capacity;
+    bool failed; /* out of memory; later appends do nothing */
+};
+
+/* Makes room for `more` bytes after the end, and returns where it starts, or NULL. */
+uint8_t *sink_reserve(struct sink *sink, size_t more);
+void sink_append(struct sink *sink, const void *data, size_t size);
+void sink_text(struct sink *sink, const char *text);
+
+/* Puts a NUL after the bytes, without counting it. Returns them, or NULL if the sink failed. */
+const char *sink_terminate(struct sink *sink);
+
+/* Empties the sink, and keeps its memory unless that is more than `keep` bytes. */
+void sink_reset(struct sink *sink, size_t keep);
+void sink_free(struct sink *sink);
+
+void pack_nil(struct sink *sink);
+void pack_bool(struct sink *sink, bool value);
+void pack_unsigned(struct sink *sink, uint64_t value);
+void pack_signed(struct sink *sink, int64_t value);
+void pack_double(struct sink *sink, double value);
+void pack_string(struct sink *sink, const void *data, size_t size);
+void pack_text(struct sink *sink, const char *text);
+void pack_binary(struct sink *sink, const void *data, size_t size);
+
+/* Each of these writes a header, which its bytes, items or pairs must follow. */
+void pack_binary_header(struct sink *sink, size_t size);
+void pack_list(struct sink *sink, size_t items);
+void pack_map(struct sink *sink, size_t pairs);
+
+#endif
