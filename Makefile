@@ -1,0 +1,35 @@
+# Short cuts over CMake. On Debian each first installs the packages that it lacks.
+BUILD ?= build
+PREFIX ?= /usr/local
+
+.PHONY: all demo test bench lint install format clean
+
+all:
+	@bash .ci/packages build
+	@bash .ci/build $(BUILD) -DBUILD_TESTING=OFF -DCMAKE_INSTALL_PREFIX=$(PREFIX)
+
+demo: all
+	@client/examples/demo.sh $(BUILD)/bin
+
+test:
+	@bash .ci/packages build test
+	@bash .ci/test $(BUILD)
+
+bench:
+	@bash .ci/packages build test bench
+	@bash .ci/build $(BUILD) -DBUILD_TESTING=ON
+	@tests/bench/run $(BUILD)
+
+lint:
+	@bash .ci/packages build test lint
+	@bash .ci/lint $(BUILD)-lint
+
+install: all
+	cmake --install $(BUILD)
+
+format:
+	@bash .ci/packages lint
+	@bash .ci/lint --format
+
+clean:
+	rm -rf $(BUILD) $(BUILD)-lint $(BUILD)-address $(BUILD)-thread
