@@ -1,0 +1,220 @@
+"""A seeded random run of a writer and two readers, with every answer checked against the model.
+
+Usage: run.py NIDUSD [STEPS]. NIDUS_SEED chooses the seed.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from itertools import cycle
+from pathlib import Path
+from signal import SIGKILL, SIGTERM
+from typing import Any
+
+from answers import check_result, check_search, outcome, scan_pages
+from daemons import Daemon, Map, Refused
+from generate import COLLECTIONS, METRICS, Generator
+from ranking import rank
+from store import Store
+
+DEFAULT_SEED = 1
+DEFAULT_STEPS = 1000
+MANY_VECTORS = 300
+THRESHOLD_MARGIN = 1e-9  # keeps a threshold clear of cosine's rounding
+
+# A run that never met one of these proves less than it claims.
+MUST_MEET = (
+    *(f"hits among many indexed vectors under {metric}" for metric in METRICS),
+    "hits from several collections",
+    "tied hits",
+    "refused batch",
+    "refused search",
+)
+
+
+class Run:
+    def __init__(self, program: str, root: Path, seed: int) -> None:
+        self.store = Store()
+        self.random = Generator(seed, self.store)
+        self.page_sizes = cycle((7, 100, 1000, 31))
+        self.seq = 0
+        self.met: Counter[str] = Counter()
+        self.doing = "starting"
+        early_reader = Daemon(program, root, "reader1", "--read-only")
+        self.writer = Daemon(program, root, "writer")
+        self.readers = [early_reader, Daemon(program, root, "reader2", "--read-only")]
+        self.daemons = [*self.readers, self.writer]  # those that are running
+
+    def ask(
+        self, daemon: Daemon, method: str, args: Map, wanted: Any, call: Callable[[], Map]
+    ) -> Map | None:
+        """Returns the daemon's result, or None if it refused just as the model did."""
+        self.doing = f"{method} on {daemon.name}: {args!r:.3000}"
+        got = outcome(call)
+        if isinstance(got, Refused) or isinstance(wanted, Refused):
+            codes = [getattr(each, "code", None) for each in (got, wanted)]
+            assert codes[0] == codes[1], f"got {got!r:.500}, wanted {wanted!r:.500}"
+            self.met[f"refused {method}"] += 1
+            return None
+        return got
+
+    def write(self, method: str, args: Map) -> None:
+        wanted = outcome(lambda: self.store.apply(method, args))
+        got = self.ask(self.writer, method, args, wanted, partial(self.writer.call, method, args))
+        if got is None:
+            self.read("collections", {})
+            return
+        check_result(got, wanted)
+        assert got["seq"] >= self.seq
+        self.seq = got["seq"]
+
+    def read(self, method: str, args: Map) -> None:
+        wanted = outcome(lambda: getattr(self.store, method)(**args))
+        for daemon in self.daemons:
+            call = partial(daemon.call, method, args)
+            if method == "scan":
+                call = partial(scan_pages, daemon, args, next(self.page_sizes))
+            if (got := self.ask(daemon, method, args, wanted, call)) is not None:
+                check_result(got, wanted)
+
+    def read_everything(self) -> None:
+        self.read("collections", {})
+        for name in self.store.named:
+            self.read("scan", {"collection": name})
+            self.read("get_meta", {"collection": name})
+
+    def threshold(self, args: Map) -> Map:
+        """A threshold right at some hit, where a wrong comparison shows."""
+        ranking = outcome(lambda: rank(self.store, args))
+        if isinstance(ranking, Refused) or not ranking.candidates:
+            return {}
+        hit = self.random.choice(ranking.candidates[:20])
+        margin = THRESHOLD_MARGIN if self.store.find(hit.collection).metric == "cosine" else 0
+        bounds = [{"min_score": hit.score - margin}, {"max_distance": hit.distance + margin}]
+        return self.random.choice(bounds)
+
+    def search(self) -> None:
+        args = self.random.query()
+        if self.random.chance(0.25):
+            args |= self.threshold(args)
+        wanted = outcome(lambda: rank(self.store, args))
+        answers = []
+        for daemon in self.daemons:
+            got = self.ask(daemon, "search", args, wanted, partial(daemon.call, "search", args))
+            if got is None:
+                continue
+            assert not isinstance(wanted, Refused)
+            check_search(got, wanted, args, self.store)
+            assert got["seq"] == self.seq, f"seq is {got['seq']}, not {self.seq}"
+            answers.append(got["hits"])
+        if answers:
+            assert all(hits == answers[0] for hits in answers), "the daemons disagree"
+            results = self.daemons[0].call("search_many", {"queries": [args, args]})["results"]
+            assert [result["hits"] for result in results] == [answers[0]] * 2
+            self.note_hits(answers[0])
+
+    def note_hits(self, hits: list[Map]) -> None:
+        names = sorted({hit["collection"] for hit in hits})
+        self.met["hits from several collections"] += len(names) > 1
+        self.met["tied hits"] += len({hit["score"] for hit in hits}) < len(hits)
+        for name in names:
+            state = self.daemons[0].call("describe", {"collection": name})
+            if state["vectors"] - state["unindexed"] >= MANY_VECTORS:
+                self.met[f"hits among many indexed vectors under {state['metric']}"] += 1
+
+    def compact(self, args: Map) -> None:
+        self.doing = f"compact {args}"
+        self.writer.call("compact", args)
+        for state in self.writer.call("collections", {})["collections"]:
+            if args.get("collection", state["name"]) == state["name"]:
+                assert (state["deleted"], state["unindexed"]) == (0, 0), state
+        self.read_everything()
+
+    def restart(self) -> None:
+        daemon = self.random.choice([self.writer, *self.daemons])
+        self.doing = f"restarting {daemon.name}"
+        daemon.stop(self.random.choice((SIGTERM, SIGKILL)))
+        self.daemons.remove(daemon)
+        self.search()
+        daemon.start()
+        self.daemons.append(daemon)
+        self.read_everything()
+
+    def kill_during_a_write(self) -> None:
+        """Whether the write survives is a race, so it leaves no trace on the rest of the run."""
+        self.doing = "killing the writer during a write"
+        records = [{"id": number, "text": "x" * 1000} for number in range(50)]
+        ops = [["upsert", {"collection": name, "records": records}] for name in ("one", "two")]
+        self.writer.send("batch", {"ops": ops})
+        if self.random.chance(0.5):
+            self.readers[0].call("info", {})  # gives the write a head start
+        self.writer.stop(SIGKILL)
+        self.writer.start()
+        if self.writer.call("info", {})["seq"] > self.seq:
+            self.store.apply("batch", {"ops": ops})
+        self.read_everything()
+        self.write(
+            "batch", {"ops": [["drop_collection", {"collection": n}] for n in ("one", "two")]}
+        )
+
+    def begin_metric(self, metric: str) -> None:
+        """Replaces all collections but one, and fills one of them enough to be given codes."""
+        self.random.metric = metric
+        names = self.random.sample(COLLECTIONS, len(COLLECTIONS) - 1)
+        for name in names:
+            self.write("drop_collection", {"collection": name})
+            settings = {"metric": metric, "dim": self.random.dim(metric)}
+            self.write("create_collection", {"collection": name} | settings)
+        while self.store.describe(names[0])["vectors"] < 1.5 * MANY_VECTORS:
+            self.write(*self.random.upsert(names[0], 400))
+        self.compact({})
+
+    def step(self) -> None:
+        self.write(*self.random.write())
+        self.read(*self.random.read())
+        self.search()
+        if self.random.chance(0.02):
+            self.restart()
+        if self.random.chance(0.005):
+            self.kill_during_a_write()
+        if self.store.named and self.random.chance(0.015):
+            names = list(self.store.named)
+            self.compact(self.random.some(0.5, collection=lambda: self.random.choice(names)))
+
+    def go(self, steps: int) -> None:
+        for metric in METRICS:
+            self.begin_metric(metric)
+            for _ in range(steps // len(METRICS)):
+                self.step()
+        self.read_everything()
+        self.doing = "stopping"
+        for daemon in self.daemons:
+            daemon.stop(SIGTERM)
+        assert all(self.met[case] > 0 for case in MUST_MEET), f"too little was met: {self.met}"
+
+
+def main() -> None:
+    seed = int(os.environ.get("NIDUS_SEED", DEFAULT_SEED))
+    steps = int(sys.argv[2]) if len(sys.argv) > 2 else DEFAULT_STEPS
+    with tempfile.TemporaryDirectory(prefix="nidus-") as root:
+        run = Run(sys.argv[1], Path(root), seed)
+        try:
+            run.go(steps)
+        except BaseException:
+            print(f"after commit {run.seq}, during {run.doing}\nrepeat with NIDUS_SEED={seed}")
+            raise
+        finally:
+            for daemon in (run.writer, *run.readers):
+                daemon.process.kill()
+                daemon.process.wait()
+    for case, times in sorted(run.met.items()):
+        print(f"{times:6} {case}")
+
+
+if __name__ == "__main__":
+    main()
