@@ -38,6 +38,11 @@ if(NIDUS_SANITIZE)
   add_link_options(-fsanitize=${NIDUS_SANITIZE})
 endif()
 
+# The pkg-config files hold relative paths, because `cmake --install --prefix` may move them.
+file(RELATIVE_PATH pkgconfig_to_prefix ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})
+file(RELATIVE_PATH prefix_to_libdir ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_LIBDIR})
+file(RELATIVE_PATH prefix_to_includedir ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+
 add_subdirectory(lib)
 add_subdirectory(proto)
 add_subdirectory(daemon)

@@ -23,10 +23,14 @@ write_basic_package_version_file(nidus-client-config-version.cmake COMPATIBILITY
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/nidus-client-config-version.cmake
         DESTINATION ${package_directory} COMPONENT client)
 
-# Relative paths, because `cmake --install --prefix` may choose another place after this has run.
-file(RELATIVE_PATH pkgconfig_to_prefix ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})
-file(RELATIVE_PATH prefix_to_libdir ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_LIBDIR})
-file(RELATIVE_PATH prefix_to_includedir ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 configure_file(nidus-client.pc.in nidus-client.pc @ONLY)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/nidus-client.pc
         DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig COMPONENT client)
+
+add_subdirectory(cli)
+
+if(BUILD_TESTING)
+  add_executable(example_search examples/search.c)
+  target_link_libraries(example_search PRIVATE nidus::client)
+  set_target_properties(example_search PROPERTIES RUNTIME_OUTPUT_DIRECTORY examples)
+endif()

@@ -11,3 +11,31 @@ set(layers base kernels vector filter store search)
 foreach(layer IN LISTS layers)
   add_subdirectory(${layer})
 endforeach()
+
+list(TRANSFORM layers PREPEND nidus_)
+foreach(layer IN LISTS layers)
+  list(APPEND objects $<TARGET_OBJECTS:${layer}>)
+endforeach()
+
+# The daemon links the static library, and sees only the public header.
+add_library(nidus_static STATIC ${objects})
+add_library(nidus_shared SHARED ${objects})
+add_library(nidus::engine ALIAS nidus_shared)
+foreach(library nidus_static nidus_shared)
+  target_include_directories(${library} PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_link_libraries(${library} PRIVATE PkgConfig::XXHASH Threads::Threads m)
+  set_target_properties(${library} PROPERTIES OUTPUT_NAME nidus)
+endforeach()
+set_target_properties(nidus_shared PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0
+                                              EXPORT_NAME engine)
+
+configure_file(nidus.pc.in nidus.pc @ONLY)
+write_basic_package_version_file(nidus-config-version.cmake COMPATIBILITY SameMajorVersion)
+install(TARGETS nidus_shared EXPORT nidus)
+install(DIRECTORY include/nidus TYPE INCLUDE)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/nidus.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+install(EXPORT nidus NAMESPACE nidus:: FILE nidus-config.cmake
+        DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/nidus)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/nidus-config-version.cmake
+        DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/nidus)

@@ -137,6 +137,13 @@ int fs_list(struct fs *fs, struct buffer *names, nidus_error *err)
     return outcome(number == ENOENT ? 0 : number, "list", DIRECTORY, err);
 }
 
+const char *fs_list_next(const struct buffer *names, const char *name)
+{
+    const char *first = (const char *)names->data;
+    const size_t at = name == NULL ? 0 : (size_t)(name - first) + strlen(name) + 1;
+    return at < names->size ? first + at : NULL;
+}
+
 int fs_free_space(struct fs *fs, uint64_t *bytes, nidus_error *err)
 {
     return outcome(fs->ops->free_space(fs, bytes), "examine", DIRECTORY, err);

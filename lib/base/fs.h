@@ -118,6 +118,9 @@ void fs_destroy(struct fs *fs);
 /* Appends each name with its terminator. A missing directory has none. */
 int fs_list(struct fs *fs, struct buffer *names, nidus_error *err);
 
+/* The listed name after `name`, which is NULL for the first. NULL after the last. */
+const char *fs_list_next(const struct buffer *names, const char *name);
+
 /* Removes a file that nothing depends on. If that fails, the next start removes it. */
 void fs_discard(struct fs *fs, const char *name);
 

@@ -1,0 +1,51 @@
+/* Estimating a search's time. The figures are rough, and err on the slow side. */
+#include "store/snapshot.h"
+
+enum {
+    BYTES_PER_NS = 10,
+    NS_PER_ROW = 3,
+    NS_PER_COLLECTION = 50,
+    NS_PER_HIT = 300,
+    NS_PER_FILTER_BYTE = 2, /* for each row */
+    CODE_SHRINK = 4         /* both planes, against the floats */
+};
+
+static uint64_t collection_cost(const struct collection *collection, const nidus_query *query)
+{
+    const uint64_t row_bytes = vector_bytes(collection->settings.metric, collection->settings.dim);
+    uint64_t cost = NS_PER_COLLECTION;
+    uint64_t rows = 0;
+    for (size_t i = 0; i < collection->slice_count; i++) {
+        const struct slice *slice = &collection->slices[i];
+        const bool coded =
+            slice->part != NULL && slice->part->sections[SECTION_CODE_MODEL].length > 0;
+        const uint64_t bytes = coded ? row_bytes / CODE_SHRINK : row_bytes;
+        cost += slice->extent * (NS_PER_ROW + bytes / BYTES_PER_NS);
+        if (query->filter.size > 0) /* it may read every attribute */
+            cost += slice->extent * query->filter.size * NS_PER_FILTER_BYTE + slice->live_weight -
+                    min_u64(slice->live_weight, slice->live_rows * row_bytes);
+        rows += slice->live_rows;
+    }
+    return cost + min_u64(rows, (uint64_t)query->k + query->offset) * NS_PER_HIT;
+}
+
+uint64_t nidus_search_cost(const nidus_snapshot *snapshot, const nidus_query *query)
+{
+    /* Past this nobody cares how much more it is. */
+    const uint64_t enough = 100000000;
+    uint64_t cost = query->filter.size * NS_PER_FILTER_BYTE;
+    if (query->collections == NULL) {
+        struct catalog_walk walk = {0};
+        for (const struct collection *each;
+             cost < enough && (each = catalog_next(&snapshot->catalog, &walk));)
+            cost += collection_cost(each, query);
+        return cost;
+    }
+    for (size_t i = 0; cost < enough && i < query->collection_count; i++) {
+        const struct collection *collection =
+            catalog_find(&snapshot->catalog, query->collections[i]);
+        if (collection != NULL)
+            cost += collection_cost(collection, query);
+    }
+    return cost;
+}

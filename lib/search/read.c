@@ -1,0 +1,111 @@
+/* Reads that rank nothing: describing collections, and getting, scanning and counting records. */
+#include "store/cursor.h"
+#include "store/input.h"
+#include "store/match.h"
+#include "store/snapshot.h"
+
+int nidus_collections(const nidus_snapshot *snapshot, nidus_collection_fn visit, void *context,
+                      nidus_error *err)
+{
+    struct catalog_walk walk = {0};
+    for (const struct collection *each; (each = catalog_next(&snapshot->catalog, &walk));) {
+        const int rc = collection_check_counts(each, err);
+        if (rc != NIDUS_OK)
+            return rc;
+        const nidus_collection described = collection_describe(each);
+        if (!visit(context, &described))
+            break;
+    }
+    return NIDUS_OK;
+}
+
+int nidus_describe(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_collection *out,
+                   nidus_error *err)
+{
+    const struct collection *found = NULL;
+    int rc = snapshot_find(snapshot, collection, &found, err);
+    if (rc == NIDUS_OK)
+        rc = collection_check_counts(found, err);
+    if (rc == NIDUS_OK)
+        *out = collection_describe(found);
+    return rc;
+}
+
+int nidus_get(const nidus_snapshot *snapshot, nidus_bytes collection, const nidus_id *ids,
+              size_t length, unsigned include, nidus_record_fn visit, void *context,
+              nidus_error *err)
+{
+    const struct collection *found = NULL;
+    int rc = input_check_ids(ids, length, err);
+    if (rc == NIDUS_OK)
+        rc = snapshot_find_sound(snapshot, collection, &found, err);
+    for (size_t i = 0; rc == NIDUS_OK && i < length; i++) {
+        const nidus_bytes key = ids[i].key;
+        struct record record;
+        rc = collection_get(found, key, snapshot_hash(snapshot, key), include, &record, err);
+        if (rc != NIDUS_OK)
+            break;
+        const nidus_record exported = record_export(&record, include);
+        if (!visit(context, record.key.data != NULL ? &exported : NULL))
+            break;
+    }
+    return rc;
+}
+
+/* Gives the cursor's next record that passes the filter, or one whose key is absent. */
+static int next_match(struct cursor *cursor, const struct filter *filter, unsigned include,
+                      struct record *out, nidus_error *err)
+{
+    *out = (struct record){0};
+    for (;;) {
+        const struct slice *slice = NULL;
+        uint32_t number = 0;
+        int rc = cursor_next(cursor, &slice, &number, err);
+        if (slice == NULL)
+            return rc;
+        bool matches = false;
+        rc = match_record(filter, slice, number, &matches, err);
+        if (rc != NIDUS_OK || matches)
+            return rc != NIDUS_OK ? rc : slice_read(slice, number, include, out, err);
+    }
+}
+
+int nidus_scan(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_bytes filter,
+               nidus_bytes after, unsigned include, nidus_record_fn visit, void *context,
+               nidus_error *err)
+{
+    const struct collection *found = NULL;
+    struct filter *parsed = NULL;
+    struct cursor cursor = {0};
+    int rc = filter_parse(filter, &parsed, err);
+    if (rc == NIDUS_OK)
+        rc = snapshot_find_sound(snapshot, collection, &found, err);
+    if (rc == NIDUS_OK)
+        rc = cursor_open(&cursor, found->slices, found->slice_count, after, err);
+    while (rc == NIDUS_OK) {
+        struct record record;
+        rc = next_match(&cursor, parsed, include, &record, err);
+        if (rc != NIDUS_OK || record.key.data == NULL)
+            break;
+        const nidus_record exported = record_export(&record, include);
+        if (!visit(context, &exported))
+            break;
+    }
+    cursor_close(&cursor);
+    filter_free(parsed);
+    return rc;
+}
+
+int nidus_count(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_bytes filter,
+                uint64_t *count, nidus_error *err)
+{
+    const struct collection *found = NULL;
+    struct filter *parsed = NULL;
+    int rc = filter_parse(filter, &parsed, err);
+    if (rc == NIDUS_OK)
+        rc = snapshot_find_sound(snapshot, collection, &found, err);
+    if (rc == NIDUS_OK)
+        rc = match_count(parsed, found, false, count, err);
+    filter_free(parsed);
+    return rc;
+}

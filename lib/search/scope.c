@@ -1,0 +1,139 @@
+#include "search/scope.h"
+
+#include "store/input.h"
+#include "store/settings.h"
+
+#include <stdlib.h>
+
+static int by_name(const void *a, const void *b)
+{
+    return bytes_compare(collection_name(*(const struct collection *const *)a),
+                         collection_name(*(const struct collection *const *)b));
+}
+
+static int check_metrics(const struct collection *a, const struct collection *b, nidus_error *err)
+{
+    if (a->settings.metric == b->settings.metric)
+        return NIDUS_OK;
+    return error_set(err, NIDUS_INVALID,
+                     "collection %s has metric %s and %s has %s; one search cannot rank both",
+                     quote(collection_name(a)).text, settings_metric_name(a->settings.metric),
+                     quote(collection_name(b)).text, settings_metric_name(b->settings.metric));
+}
+
+static int check_vector(const struct collection *collection, const nidus_vector *vector,
+                        nidus_error *err)
+{
+    return input_check_vector(vector, &collection->settings, collection_name(collection), err);
+}
+
+/* A name given twice counts once, and a collection that has had no vector yet adds nothing. */
+static void drop_idle(struct scope *scope)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < scope->count; i++) {
+        const struct collection *collection = scope->collections[i];
+        if (collection->settings.dim != 0 &&
+            (kept == 0 || scope->collections[kept - 1] != collection))
+            scope->collections[kept++] = collection;
+    }
+    scope->count = kept;
+}
+
+static int find_named(const nidus_snapshot *snapshot, const nidus_query *query, struct scope *scope,
+                      nidus_error *err)
+{
+    for (; scope->count < query->collection_count; scope->count++) {
+        const int rc = snapshot_find(snapshot, query->collections[scope->count],
+                                     &scope->collections[scope->count], err);
+        if (rc != NIDUS_OK)
+            return rc;
+    }
+    int rc = NIDUS_OK;
+    for (size_t i = 0; rc == NIDUS_OK && i < scope->count; i++) {
+        const struct collection *collection = scope->collections[i];
+        rc = check_metrics(scope->collections[0], collection, err);
+        if (rc == NIDUS_OK &&
+            (i == 0 || (collection->settings.dim != 0 &&
+                        !input_vector_fits(&query->vector, &collection->settings))))
+            rc = check_vector(collection, &query->vector, err);
+    }
+    if (scope->count > 1)
+        qsort((void *)scope->collections, scope->count, sizeof *scope->collections, by_name);
+    drop_idle(scope);
+    return rc;
+}
+
+static int find_everywhere(const nidus_snapshot *snapshot, const nidus_vector *vector,
+                           struct scope *scope, nidus_error *err)
+{
+    struct catalog_walk walk = {0};
+    for (const struct collection *each; (each = catalog_next(&snapshot->catalog, &walk));) {
+        if (each->settings.dim == 0 || !input_vector_fits(vector, &each->settings)) {
+            scope->skipped[scope->skipped_count++] = collection_name(each);
+            continue;
+        }
+        scope->collections[scope->count++] = each;
+        const int rc = check_metrics(scope->collections[0], each, err);
+        if (rc != NIDUS_OK)
+            return rc;
+    }
+    return NIDUS_OK;
+}
+
+int scope_check_vector(const struct scope *scope, const nidus_vector *vector, nidus_error *err)
+{
+    if (scope->count > 0)
+        return check_vector(scope->collections[0], vector, err);
+    /* No collection says what it should be. Bytes that cannot be floats may be bits. */
+    const bool bits = !vector->unpacked && vector->bytes.size % sizeof(float) != 0;
+    const nidus_settings any = {.metric = bits ? NIDUS_HAMMING : NIDUS_COSINE};
+    return input_check_vector(vector, &any, bytes_of(NULL, 0), err);
+}
+
+/* Packed bits can fit collections whose dimensions differ within their last byte. */
+static int check_members(const struct scope *scope, nidus_error *err)
+{
+    int rc = NIDUS_OK;
+    for (size_t i = 0; rc == NIDUS_OK && i < scope->count; i++) {
+        const struct collection *first = scope->collections[0];
+        const struct collection *collection = scope->collections[i];
+        if (collection->settings.dim != first->settings.dim)
+            return error_set(err, NIDUS_INVALID, "collections %s and %s differ in dimension",
+                             quote(collection_name(first)).text,
+                             quote(collection_name(collection)).text);
+        rc = collection_check(collection, err);
+    }
+    return rc;
+}
+
+int scope_find(const nidus_snapshot *snapshot, const nidus_query *query, struct arena *arena,
+               struct scope *out, nidus_error *err)
+{
+    const bool named = query->collections != NULL;
+    const size_t most = named ? query->collection_count : snapshot->catalog.count;
+    *out = (struct scope){
+        .collections = arena_alloc(arena, most, sizeof *out->collections),
+        .skipped = arena_alloc(arena, named ? 0 : most, sizeof *out->skipped),
+    };
+    if (out->collections == NULL || out->skipped == NULL)
+        return error_no_memory(err);
+    int rc = named ? find_named(snapshot, query, out, err)
+                   : find_everywhere(snapshot, &query->vector, out, err);
+    if (rc == NIDUS_OK && (out->count > 0 || !named))
+        rc = scope_check_vector(out, &query->vector, err);
+    return rc != NIDUS_OK ? rc : check_members(out, err);
+}
+
+bool scope_is_shared(const nidus_query *a, const nidus_query *b)
+{
+    if ((a->collections == NULL) != (b->collections == NULL) ||
+        a->vector.bytes.size != b->vector.bytes.size || a->vector.unpacked != b->vector.unpacked)
+        return false;
+    if (a->collections == NULL)
+        return true;
+    bool shared = a->collection_count == b->collection_count;
+    for (size_t i = 0; shared && i < a->collection_count; i++)
+        shared = bytes_equal(a->collections[i], b->collections[i]);
+    return shared;
+}

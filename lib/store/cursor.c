@@ -1,0 +1,129 @@
+/* A heap holds each part's next record. A tail is not sorted, so all its records are in it. */
+#include "store/cursor.h"
+
+#include "base/mem.h"
+
+struct cursor_item {
+    nidus_bytes key;
+    uint32_t slice;
+    uint32_t number;
+};
+
+static void sift_down(struct cursor *cursor, size_t at)
+{
+    struct cursor_item *heap = cursor->heap;
+    const struct cursor_item item = heap[at];
+    for (size_t child = 2 * at + 1; child < cursor->count; child = 2 * at + 1) {
+        if (child + 1 < cursor->count && bytes_compare(heap[child + 1].key, heap[child].key) < 0)
+            child++;
+        if (bytes_compare(item.key, heap[child].key) <= 0)
+            break;
+        heap[at] = heap[child];
+        at = child;
+    }
+    heap[at] = item;
+}
+
+/* Moves the item to the first live record at or after its own. Its key is absent at the end. */
+static int settle(const struct slice *slice, struct cursor_item *item, nidus_error *err)
+{
+    while (item->number < slice->extent && !slice_is_live(slice, item->number))
+        item->number++;
+    struct record record = {0};
+    int rc = NIDUS_OK;
+    if (item->number < slice->extent)
+        rc = slice_read(slice, item->number, 0, &record, err);
+    item->key = record.key;
+    return rc;
+}
+
+static int first_after(const struct slice *slice, nidus_bytes after, uint32_t *out,
+                       nidus_error *err)
+{
+    *out = 0;
+    for (uint32_t end = slice->extent; after.data != NULL && *out < end;) {
+        const uint32_t middle = *out + (end - *out) / 2;
+        struct record record;
+        const int rc = slice_read(slice, middle, 0, &record, err);
+        if (rc != NIDUS_OK)
+            return rc;
+        if (bytes_compare(record.key, after) <= 0)
+            *out = middle + 1;
+        else
+            end = middle;
+    }
+    return NIDUS_OK;
+}
+
+static int add_part(struct cursor *cursor, uint32_t index, nidus_bytes after, nidus_error *err)
+{
+    struct cursor_item item = {.slice = index};
+    int rc = first_after(&cursor->slices[index], after, &item.number, err);
+    if (rc == NIDUS_OK)
+        rc = settle(&cursor->slices[index], &item, err);
+    if (rc == NIDUS_OK && item.key.data != NULL)
+        cursor->heap[cursor->count++] = item;
+    return rc;
+}
+
+static void add_tail(struct cursor *cursor, uint32_t index, nidus_bytes after)
+{
+    const struct slice *slice = &cursor->slices[index];
+    for (uint32_t number = 0; number < slice->extent; number++) {
+        if (!slice_is_live(slice, number))
+            continue;
+        const nidus_bytes key = record_decode(tail_at(slice->tail, number)).key;
+        if (bytes_compare(key, after) > 0)
+            cursor->heap[cursor->count++] = (struct cursor_item){key, index, number};
+    }
+}
+
+int cursor_open(struct cursor *cursor, const struct slice *slices, size_t slice_count,
+                nidus_bytes after, nidus_error *err)
+{
+    size_t capacity = 0;
+    for (size_t i = 0; i < slice_count; i++)
+        capacity += slices[i].part != NULL ? 1 : slices[i].live_records;
+    *cursor = (struct cursor){slices, mem_alloc_array(capacity, sizeof *cursor->heap), 0};
+    if (cursor->heap == NULL)
+        return error_no_memory(err);
+
+    int rc = NIDUS_OK;
+    for (uint32_t i = 0; rc == NIDUS_OK && i < slice_count; i++) {
+        if (slices[i].part != NULL)
+            rc = add_part(cursor, i, after, err);
+        else
+            add_tail(cursor, i, after);
+    }
+    for (size_t at = cursor->count / 2; at-- > 0;)
+        sift_down(cursor, at);
+    return rc;
+}
+
+int cursor_next(struct cursor *cursor, const struct slice **slice, uint32_t *number,
+                nidus_error *err)
+{
+    *slice = NULL;
+    if (cursor->count == 0)
+        return NIDUS_OK;
+    struct cursor_item *top = &cursor->heap[0];
+    const struct slice *source = &cursor->slices[top->slice];
+    *number = top->number++;
+
+    if (source->part != NULL) {
+        const int rc = settle(source, top, err);
+        if (rc != NIDUS_OK)
+            return rc;
+    }
+    if (source->part == NULL || top->key.data == NULL)
+        *top = cursor->heap[--cursor->count];
+    sift_down(cursor, 0);
+    *slice = source;
+    return NIDUS_OK;
+}
+
+void cursor_close(struct cursor *cursor)
+{
+    mem_free(cursor->heap);
+    *cursor = (struct cursor){0};
+}

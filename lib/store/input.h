@@ -1,0 +1,27 @@
+/* Checks of what callers give. Each message starts with the name of the field. */
+#ifndef NIDUS_STORE_INPUT_H
+#define NIDUS_STORE_INPUT_H
+
+#include "base/error.h"
+
+int input_check_name(nidus_bytes name, const char *field, nidus_error *err);
+int input_check_ids(const nidus_id *ids, size_t length, nidus_error *err);
+
+/* Checks all that does not depend on what the store holds, filters aside. */
+int input_check_op(const nidus_op *op, nidus_error *err);
+
+/* The dimension that a vector has, if its size makes sense under the metric, or else 0. */
+size_t input_vector_dim(const nidus_vector *vector, int metric);
+
+/* Whether a vector has the size that a collection with a dimension needs. */
+bool input_vector_fits(const nidus_vector *vector, const nidus_settings *settings);
+
+/* Checks size and components. A collection without a dimension takes any that is legal. */
+int input_check_vector(const nidus_vector *vector, const nidus_settings *settings,
+                       nidus_bytes collection, nidus_error *err);
+
+/* Gives a checked vector in its stored form, which may be written into `bits`. */
+nidus_bytes input_stored_vector(const nidus_vector *vector, int metric,
+                                uint8_t bits[NIDUS_MAX_DIM / 8]);
+
+#endif

@@ -1,0 +1,23 @@
+/* Applying a filter to stored records. */
+#ifndef NIDUS_STORE_MATCH_H
+#define NIDUS_STORE_MATCH_H
+
+#include "filter/filter.h"
+#include "store/collection.h"
+
+/* Whether the record is live and passes the filter, which may be NULL. */
+int match_record(const struct filter *filter, const struct slice *slice, uint32_t number,
+                 bool *matches, nidus_error *err);
+
+/* Gets the key, and the size of every field. */
+typedef void (*match_fn)(void *context, const struct record *record);
+
+/* Visits every live record that passes the filter, in no particular order. */
+int match_all(const struct filter *filter, const struct collection *collection, match_fn visit,
+              void *context, nidus_error *err);
+
+/* Counts them, or only those of them that have a vector. The filter may be NULL. */
+int match_count(const struct filter *filter, const struct collection *collection, bool with_vector,
+                uint64_t *count, nidus_error *err);
+
+#endif

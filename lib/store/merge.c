@@ -1,0 +1,177 @@
+/* Merges and compaction. They work on the manifest's collections, not on the current snapshot's,
+ * and hold no lock that a commit or a checkpoint needs while they write their segment. */
+#include "store/writer.h"
+
+#include "store/merge_plan.h"
+
+#include <inttypes.h>
+
+struct merge {
+    struct writer *writer;
+    nidus_snapshot *snapshot; /* keeps the sources alive */
+    struct rewrite rewrite;
+    nidus_error *err;
+    int rc;
+};
+
+static void write_segment(struct merge *merge)
+{
+    struct writer *writer = merge->writer;
+    const uint64_t number = atomic_fetch_add(&writer->next_file, 1);
+    atomic_store(&writer->merge_output, number);
+    merge->rc =
+        rewrite_write(&merge->rewrite, merge->snapshot->engine, merge->snapshot->manifest->store_id,
+                      number, &writer->closing, merge->err);
+}
+
+static void *write_segment_gently(void *merge)
+{
+    thread_lower_priority();
+    write_segment(merge);
+    return NULL;
+}
+
+/* The writing gets a thread of its own, because priority cannot be raised again, and a thread
+ * without it must not take the locks. */
+static int write_in_background(struct merge *merge)
+{
+    if (!merge->writer->store->tuning.background) {
+        write_segment(merge);
+        return merge->rc;
+    }
+    pthread_t thread;
+    const int rc = thread_start(&thread, "nidus-rewrite", write_segment_gently, merge, merge->err);
+    if (rc != NIDUS_OK)
+        return rc;
+    pthread_join(thread, NULL);
+    return merge->rc;
+}
+
+static int install(struct merge *merge)
+{
+    struct writer *writer = merge->writer;
+    nidus_snapshot *now = store_current(writer->store);
+    const struct manifest *manifest = now->manifest;
+    struct catalog catalog = {0};
+    int rc = rewrite_apply(&merge->rewrite, &manifest->catalog, manifest->store_id, &catalog,
+                           merge->err);
+    if (rc == NIDUS_OK)
+        rc = writer_install_catalog(writer, manifest, &catalog, merge->err);
+    catalog_release(&catalog);
+    nidus_snapshot_release(now);
+    return rc;
+}
+
+static int carry_out(struct merge *merge)
+{
+    struct writer *writer = merge->writer;
+    int rc = write_in_background(merge);
+    pthread_mutex_lock(&writer->installing);
+    atomic_store(&writer->merge_output, 0);
+    if (rc == NIDUS_OK)
+        rc = install(merge);
+    if (rc != NIDUS_OK)
+        writer_clean_up(writer);
+    pthread_mutex_unlock(&writer->installing);
+    if (rc != NIDUS_OK)
+        return rc;
+
+    const struct segment *segment = merge->rewrite.segment;
+    atomic_fetch_add(&writer->counters.merges, 1);
+    store_log(&writer->store->options, NIDUS_LOG_DEBUG, "merged %" PRIu64 " bytes into %s",
+              segment->identity.size, segment->file.name);
+    return NIDUS_OK;
+}
+
+/* A merge leaves room for the next checkpoint, and an eighth for its own estimates to be off. */
+static int find_room(const struct merge *merge, uint64_t *room)
+{
+    const int rc = fs_free_space(merge->writer->fs, room, merge->err);
+    *room -= min_u64(*room, *room / 8 + space_for_checkpoint(merge->snapshot));
+    return rc;
+}
+
+static int merge_round(struct writer *writer, const struct compaction *compaction, bool *merged,
+                       nidus_error *err)
+{
+    struct merge merge = {.writer = writer, .snapshot = store_current(writer->store), .err = err};
+    uint64_t room = 0;
+    int rc = writer_check_unbroken(writer, err);
+    if (rc == NIDUS_OK)
+        rc = find_room(&merge, &room);
+    if (rc == NIDUS_OK)
+        rc = merge_plan(writer->store, merge.snapshot->manifest, compaction, room, &merge.rewrite,
+                        err);
+    *merged = rc == NIDUS_OK && merge.rewrite.job_count > 0;
+    if (*merged)
+        rc = carry_out(&merge);
+    rewrite_free(&merge.rewrite);
+    nidus_snapshot_release(merge.snapshot);
+    return rc;
+}
+
+int merge_run(struct writer *writer, bool *merged, nidus_error *err)
+{
+    *merged = false;
+    if (!atomic_load(&writer->begun))
+        return NIDUS_OK;
+    pthread_mutex_lock(&writer->merging);
+    const int rc = merge_round(writer, NULL, merged, err);
+    pthread_mutex_unlock(&writer->merging);
+    return rc;
+}
+
+uint64_t merger_step(void *writer)
+{
+    bool merged = false;
+    nidus_error err;
+    if (merge_run(writer, &merged, &err) != NIDUS_OK)
+        return writer_background_failed(writer, "a merge", &err);
+    store_set_trouble(((struct writer *)writer)->store, NIDUS_TROUBLE_BACKGROUND, false);
+    return merged ? clock_now() : WORKER_IDLE;
+}
+
+static int find_scope(nidus_store *store, nidus_bytes name, struct compaction *out,
+                      nidus_error *err)
+{
+    *out = (struct compaction){.everything = name.data == NULL};
+    if (out->everything)
+        return NIDUS_OK;
+    nidus_snapshot *snapshot = store_current(store);
+    const struct collection *collection = NULL;
+    const int rc = snapshot_find_sound(snapshot, name, &collection, err);
+    if (rc == NIDUS_OK)
+        out->collection = collection->id;
+    nidus_snapshot_release(snapshot);
+    return rc;
+}
+
+static int compact(struct writer *writer, struct compaction *compaction, nidus_error *err)
+{
+    int rc = checkpoint_run(writer, 0, err);
+    compaction->horizon = atomic_load(&writer->next_file);
+    for (bool merged = true; rc == NIDUS_OK && merged;)
+        rc = merge_round(writer, compaction, &merged, err);
+
+    /* Installing a manifest lets a failure to remove files pass. Here it matters. */
+    pthread_mutex_lock(&writer->installing);
+    if (rc == NIDUS_OK)
+        rc = writer_sweep(writer, err);
+    pthread_mutex_unlock(&writer->installing);
+    return rc;
+}
+
+int nidus_compact(nidus_store *store, nidus_bytes collection, nidus_error *err)
+{
+    struct writer *writer = NULL;
+    struct compaction compaction;
+    int rc = writer_of(store, &writer, err);
+    if (rc == NIDUS_OK)
+        rc = find_scope(store, collection, &compaction, err);
+    if (rc != NIDUS_OK)
+        return rc;
+    pthread_mutex_lock(&writer->merging);
+    rc = compact(writer, &compaction, err);
+    pthread_mutex_unlock(&writer->merging);
+    return rc;
+}

@@ -1,0 +1,225 @@
+/* In the background, a slice is rewritten for one of four reasons:
+ *  1. its collection has `merge_width` parts of about its size, so each record is rewritten only
+ *     once for every time that the collection grows that many times over;
+ *  2. the compact ratio of it is dead;
+ *  3. the compact ratio of its file is dead, counting the parts that are no longer used;
+ *  4. its file is one of many small ones.
+ * The chosen slices of a collection become one part.
+ */
+#include "store/merge_plan.h"
+
+#include "base/mem.h"
+
+#include <stdlib.h>
+
+#define LARGEST_MERGED_PART (UINT64_C(1) << 30) /* beyond it, merging gains nothing */
+#define ROUND_BYTES (UINT64_C(256) << 20)       /* a larger collection gets a file of its own */
+
+enum { SMALL_FILE_PARTS = 4, MANY_FILES_WIDTHS = 4 };
+
+struct file_use {
+    uint64_t live_bytes;
+    uint64_t parts;
+    bool chosen;
+};
+
+struct planner {
+    const nidus_store *store;
+    const struct manifest *manifest;
+    const struct compaction *compaction;
+    struct file_use *files; /* parallel to the manifest's segments */
+    uint64_t room;
+    uint64_t planned;
+    bool lacked_room;
+    struct rewrite *rewrite;
+};
+
+static struct file_use *file_of(const struct planner *planner, const struct slice *slice)
+{
+    const uint64_t number = slice->part->segment->identity.number;
+    return &planner->files[manifest_find_segment(planner->manifest, number)];
+}
+
+static bool is_eligible(const struct planner *planner, const struct segment *segment)
+{
+    if (planner->compaction != NULL)
+        return segment->identity.number < planner->compaction->horizon;
+    return !atomic_load(&segment->file.damaged);
+}
+
+static bool is_mostly_dead(const struct planner *planner, uint64_t live, uint64_t total)
+{
+    const double ratio = planner->store->options.compact_ratio;
+    return ratio > 0 && live < total && (double)(total - live) >= ratio * (double)total;
+}
+
+static void measure_files(struct planner *planner)
+{
+    struct catalog_walk walk = {0};
+    for (const struct collection *each;
+         (each = catalog_next(&planner->manifest->catalog, &walk));) {
+        for (size_t i = 0; i < each->slice_count; i++) {
+            struct file_use *file = file_of(planner, &each->slices[i]);
+            file->live_bytes += slice_live_bytes(&each->slices[i]);
+            file->parts++;
+        }
+    }
+}
+
+static void choose_files_to_merge(struct planner *planner)
+{
+    const struct manifest *manifest = planner->manifest;
+    const struct store_tuning *tuning = &planner->store->tuning;
+    const uint64_t small = SMALL_FILE_PARTS * tuning->small_part_bytes;
+    uint64_t small_count = 0;
+    uint64_t small_bytes = 0;
+    for (size_t i = 0; i < manifest->segment_count; i++) {
+        const struct segment *segment = manifest->segments[i];
+        if (is_eligible(planner, segment) && segment->identity.size <= small) {
+            small_count++;
+            small_bytes += segment->identity.size;
+        }
+    }
+    const bool many =
+        small_count >= MANY_FILES_WIDTHS * tuning->merge_width && small_bytes <= planner->room;
+    for (size_t i = 0; i < manifest->segment_count; i++) {
+        const struct segment_identity *identity = &manifest->segments[i]->identity;
+        const uint64_t total = identity->size - segment_overhead(identity->part_count);
+        planner->files[i].chosen = (many && identity->size <= small) ||
+                                   is_mostly_dead(planner, planner->files[i].live_bytes, total);
+    }
+}
+
+static bool needs_compaction(const struct planner *planner, const struct collection *collection)
+{
+    if (!planner->compaction->everything && collection->id != planner->compaction->collection)
+        return false;
+    size_t slices = 0;
+    bool dead = false;
+    for (size_t i = 0; i < collection->slice_count; i++) {
+        const struct slice *slice = &collection->slices[i];
+        if (is_eligible(planner, slice->part->segment)) {
+            slices++;
+            dead |= slice->dead_records > 0;
+        }
+    }
+    return dead || slices > 1;
+}
+
+/* A file goes as a whole, so the neighbours of a compacted part move too. Whose an unused part was
+ * is not recorded, so any compaction removes them all. */
+static void choose_files_to_compact(struct planner *planner)
+{
+    const struct manifest *manifest = planner->manifest;
+    for (size_t i = 0; i < manifest->segment_count; i++)
+        planner->files[i].chosen =
+            planner->files[i].parts < manifest->segments[i]->identity.part_count;
+    struct catalog_walk walk = {0};
+    for (const struct collection *each; (each = catalog_next(&manifest->catalog, &walk));)
+        for (size_t i = needs_compaction(planner, each) ? each->slice_count : 0; i-- > 0;)
+            file_of(planner, &each->slices[i])->chosen = true;
+}
+
+static int ascending(const void *a, const void *b)
+{
+    const uint64_t first = *(const uint64_t *)a;
+    const uint64_t second = *(const uint64_t *)b;
+    return (first > second) - (first < second);
+}
+
+/* Gives the size up to which the collection's slices are worth merging, or 0. */
+static int find_tier(const struct planner *planner, const struct collection *collection,
+                     uint64_t *tier, nidus_error *err)
+{
+    const struct store_tuning *tuning = &planner->store->tuning;
+    *tier = 0;
+    if (planner->compaction != NULL || collection->slice_count < tuning->merge_width)
+        return NIDUS_OK;
+    uint64_t *sizes = mem_alloc_array(collection->slice_count, sizeof *sizes);
+    if (sizes == NULL)
+        return error_no_memory(err);
+    size_t count = 0;
+    for (size_t i = 0; i < collection->slice_count; i++)
+        if (is_eligible(planner, collection->slices[i].part->segment))
+            sizes[count++] =
+                max_u64(slice_live_bytes(&collection->slices[i]), tuning->small_part_bytes);
+    qsort(sizes, count, sizeof *sizes, ascending);
+
+    uint64_t sum = 0;
+    for (size_t i = 0; i < count && sizes[i] <= LARGEST_MERGED_PART; i++) {
+        sum += sizes[i];
+        if (sum >= tuning->merge_width * sizes[i] && sum <= planner->room - planner->planned)
+            *tier = sizes[i];
+    }
+    mem_free(sizes);
+    return NIDUS_OK;
+}
+
+static bool is_chosen(const struct planner *planner, const struct slice *slice, uint64_t tier)
+{
+    if (slice->live_records == 0 || !is_eligible(planner, slice->part->segment))
+        return false;
+    if (file_of(planner, slice)->chosen)
+        return true;
+    const uint64_t live = slice_live_bytes(slice);
+    return planner->compaction == NULL &&
+           ((tier > 0 && live <= tier) || is_mostly_dead(planner, live, slice->part->size));
+}
+
+static int plan_collection(struct planner *planner, const struct collection *collection,
+                           nidus_error *err)
+{
+    uint64_t tier = 0;
+    int rc = find_tier(planner, collection, &tier, err);
+    uint64_t wanted = 0;
+    for (size_t i = 0; i < collection->slice_count; i++)
+        if (is_chosen(planner, &collection->slices[i], tier))
+            wanted += slice_live_bytes(&collection->slices[i]);
+    if (planner->planned > 0 && planner->planned + wanted > ROUND_BYTES)
+        return rc;
+
+    for (size_t i = 0; rc == NIDUS_OK && i < collection->slice_count; i++) {
+        const struct slice *slice = &collection->slices[i];
+        if (!is_chosen(planner, slice, tier))
+            continue;
+        rc = slice_check(slice, err);
+        if (rc == NIDUS_OK && slice_live_bytes(slice) > planner->room - planner->planned) {
+            planner->lacked_room = true;
+        } else if (rc == NIDUS_OK) {
+            planner->planned += slice_live_bytes(slice);
+            rc = rewrite_add(planner->rewrite, collection, slice, err);
+        }
+    }
+    return rc;
+}
+
+int merge_plan(const nidus_store *store, const struct manifest *manifest,
+               const struct compaction *compaction, uint64_t room, struct rewrite *rewrite,
+               nidus_error *err)
+{
+    struct planner planner = {
+        .store = store,
+        .manifest = manifest,
+        .compaction = compaction,
+        .files = mem_zalloc_array(manifest->segment_count, sizeof *planner.files),
+        .room = room,
+        .rewrite = rewrite,
+    };
+    if (planner.files == NULL)
+        return error_no_memory(err);
+    measure_files(&planner);
+    if (compaction != NULL)
+        choose_files_to_compact(&planner);
+    else
+        choose_files_to_merge(&planner);
+
+    int rc = NIDUS_OK;
+    struct catalog_walk walk = {0};
+    for (const struct collection *each;
+         rc == NIDUS_OK && (each = catalog_next(&manifest->catalog, &walk));)
+        rc = plan_collection(&planner, each, err);
+    mem_free(planner.files);
+    if (rc == NIDUS_OK && planner.lacked_room && rewrite->job_count == 0)
+        return error_set(err, NIDUS_NO_SPACE, "the disk has no room to rewrite a segment");
+    return rc;
+}

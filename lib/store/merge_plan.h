@@ -1,0 +1,21 @@
+/* Choosing which parts to rewrite. */
+#ifndef NIDUS_STORE_MERGE_PLAN_H
+#define NIDUS_STORE_MERGE_PLAN_H
+
+#include "store/rewrite.h"
+#include "store/store.h"
+
+/* What a compaction covers. */
+struct compaction {
+    bool everything;
+    uint64_t collection; /* its id, if not everything */
+    uint64_t horizon;    /* segments from this number on were written after the call */
+};
+
+/* Adds the next round of work, of at most `room` bytes, to an empty rewrite: background merges,
+ * or if `compaction` is not NULL, that. It adds nothing when the work is done. */
+int merge_plan(const nidus_store *store, const struct manifest *manifest,
+               const struct compaction *compaction, uint64_t room, struct rewrite *rewrite,
+               nidus_error *err);
+
+#endif

@@ -1,0 +1,256 @@
+#include "store/part.h"
+
+#include "base/hash.h"
+#include "base/mem.h"
+
+#include <inttypes.h>
+
+_Static_assert(sizeof(struct part_entry) == 24 && sizeof(struct part_table) == 48 &&
+                   sizeof(struct section_entry) == 24,
+               "these are part of the format");
+
+struct section_entry part_section_entry(const struct part *part, uint32_t position)
+{
+    const uint8_t *entries = part->segment->map.bytes + part->offset + sizeof part->table;
+    struct section_entry entry;
+    memcpy(&entry, entries + position * sizeof entry, sizeof entry);
+    return entry;
+}
+
+/* Returns what is wrong with the table, or NULL. */
+static const char *read_table(struct part *part)
+{
+    const struct fs_map *map = &part->segment->map;
+    struct part_table *table = &part->table;
+    if (part->offset > map->length || map->length - part->offset < sizeof *table)
+        return "it is cut short";
+    memcpy(table, map->bytes + part->offset, sizeof *table);
+    const uint64_t size = sizeof *table + table->section_count * sizeof(struct section_entry);
+    if (table->section_count > PART_MOST_SECTIONS || map->length - part->offset < size)
+        return "a part's table is cut short";
+
+    const size_t skipped = sizeof table->checksum;
+    const uint64_t seed = part->segment->identity.salt + part->offset;
+    if (hash_bytes(map->bytes + part->offset + skipped, size - skipped, seed) != table->checksum)
+        return "a part's table fails its checksum";
+    if (table->start > part->offset || table->records == 0 || table->records > PART_MOST_RECORDS ||
+        table->rows > table->records || table->dim > NIDUS_MAX_DIM ||
+        (table->dim == 0 && table->rows > 0) || table->metric < NIDUS_COSINE ||
+        table->metric > NIDUS_HAMMING || table->weight == 0)
+        return "a part's table makes no sense";
+    part->size = round_up(part->offset + size, SEGMENT_ALIGNMENT) - table->start;
+    return NULL;
+}
+
+static bool section_fits(const struct part *part, const struct section_entry *section)
+{
+    return section->offset % SEGMENT_ALIGNMENT == 0 && section->offset >= part->table.start &&
+           section->offset <= part->offset && section->length <= part->offset &&
+           section_end(section) <= part->offset;
+}
+
+static int read_sections(struct part *part, nidus_error *err)
+{
+    struct segment *segment = part->segment;
+    for (uint32_t i = 0; i < part->table.section_count; i++) {
+        const struct section_entry section = part_section_entry(part, i);
+        if (!section_fits(part, &section)) {
+            part->damage = "a section lies outside its part";
+        } else if (section.type < SECTION_TYPES) {
+            part->sections[section.type] = (struct region){
+                .bytes = segment->map.bytes + section.offset,
+                .length = section.length,
+                .checksums = segment->map.bytes + section_checksums(&section),
+                .seed = segment->identity.salt + section.offset,
+            };
+        } else if (section.flags & SECTION_REQUIRED) {
+            return error_set(err, NIDUS_INVALID,
+                             "%s needs a newer release: it has a section of type %" PRIu32,
+                             segment->file.name, section.type);
+        }
+    }
+    return NIDUS_OK;
+}
+
+static bool has_length(const struct part *part, int type, uint64_t length)
+{
+    return part->sections[type].length == length;
+}
+
+static bool sections_agree(const struct part *part)
+{
+    const struct part_table *table = &part->table;
+    const uint64_t rows = table->rows;
+    const uint64_t entries = (uint64_t)table->records + 1;
+    bool agree =
+        has_length(part, SECTION_ENTRIES, entries * sizeof(struct part_entry)) &&
+        has_length(part, SECTION_VECTORS, rows * vector_bytes((int)table->metric, table->dim)) &&
+        has_length(part, SECTION_LOOKUP, lookup_shape(table->records).slots * sizeof(uint32_t)) &&
+        has_length(part, SECTION_OWNERS, rows == table->records ? 0 : rows * sizeof(uint32_t));
+    if (has_length(part, SECTION_CODE_MODEL, 0))
+        return agree;
+    if (rows == 0)
+        return false;
+
+    const struct codes_layout layout = codes_layout((int)table->metric, table->dim);
+    for (int plane = 0; plane < CODES_PLANES; plane++)
+        agree &= has_length(part, SECTION_CODE_PLANE + plane, rows * layout.row_bytes[plane]);
+    return agree && has_length(part, SECTION_CODE_MODEL, layout.model_bytes);
+}
+
+static size_t checked_words(const struct region *section)
+{
+    return divide_up(section->length, 64 * REGION_BLOCK);
+}
+
+static int track_checked_blocks(struct part *part, nidus_error *err)
+{
+    size_t words = 0;
+    for (int type = 0; type < SECTION_TYPES; type++)
+        words += checked_words(&part->sections[type]);
+    part->checked = mem_zalloc_array(words, sizeof *part->checked);
+    if (part->checked == NULL)
+        return error_no_memory(err);
+
+    words = 0;
+    for (int type = 0; type < SECTION_TYPES; type++) {
+        part->sections[type].file = &part->segment->file;
+        part->sections[type].checked = part->checked + words;
+        words += checked_words(&part->sections[type]);
+    }
+    return NIDUS_OK;
+}
+
+int part_load(struct segment *segment, uint32_t index, uint64_t offset, struct part **out,
+              nidus_error *err)
+{
+    struct part *part = mem_zalloc(sizeof *part);
+    if (part == NULL)
+        return error_no_memory(err);
+    part->segment = segment;
+    part->index = index;
+    part->offset = offset;
+
+    part->damage = read_table(part);
+    int rc = part->damage == NULL ? read_sections(part, err) : NIDUS_OK;
+    if (part->damage == NULL && !sections_agree(part))
+        part->damage = "a part's sections disagree with its table";
+    if (rc == NIDUS_OK)
+        rc = track_checked_blocks(part, err);
+    if (rc != NIDUS_OK) {
+        part_free(part);
+        return rc;
+    }
+    if (part->damage != NULL)
+        atomic_store(&segment->file.damaged, true);
+    *out = part;
+    return NIDUS_OK;
+}
+
+void part_free(struct part *part)
+{
+    if (part != NULL)
+        mem_free((void *)part->checked);
+    mem_free(part);
+}
+
+int part_check(const struct part *part, nidus_error *err)
+{
+    if (part->damage == NULL)
+        return NIDUS_OK;
+    if (part->segment->missing)
+        return error_set(err, NIDUS_CORRUPT, "%s is missing", part->segment->file.name);
+    return error_damaged(err, part->segment->file.name, part->damage);
+}
+
+/* Gives a range of a section, which is checked only if it is `wanted`. */
+static int read_field(const struct region *section, uint64_t start, uint64_t end, bool wanted,
+                      nidus_bytes *out, nidus_error *err)
+{
+    if (start > end || end > section->length)
+        return region_malformed(section, "a record lies outside its section", err);
+    *out = bytes_of(wanted && end > start ? section->bytes + start : NULL, end - start);
+    return wanted ? region_check(section, start, end - start, err) : NIDUS_OK;
+}
+
+int part_read(const struct part *part, uint32_t number, unsigned include, struct record *out,
+              nidus_error *err)
+{
+    const struct region *sections = part->sections;
+    struct part_entry pair[2];
+    const uint64_t at = number * sizeof pair[0];
+    int rc = region_check(&sections[SECTION_ENTRIES], at, sizeof pair, err);
+    if (rc != NIDUS_OK)
+        return rc;
+    memcpy(pair, sections[SECTION_ENTRIES].bytes + at, sizeof pair);
+    const struct part_entry *entry = &pair[0];
+    const struct part_entry *next = &pair[1];
+    if (entry->key_size == 0 || entry->key_size > NIDUS_MAX_ID_BYTES ||
+        entry->id_type > NIDUS_ID_INTEGER || next->first_row - entry->first_row > 1 ||
+        (entry->flags != RECORD_HAS_TEXT && next->text != entry->text))
+        return region_malformed(&sections[SECTION_ENTRIES], "a record makes no sense", err);
+
+    const uint64_t attrs = entry->fields + entry->key_size;
+    const uint64_t row_bytes = vector_bytes((int)part->table.metric, part->table.dim);
+    *out = (struct record){.id_type = entry->id_type};
+    rc = read_field(&sections[SECTION_FIELDS], entry->fields, attrs, true, &out->key, err);
+    if (rc == NIDUS_OK)
+        rc = read_field(&sections[SECTION_FIELDS], attrs, next->fields, include & NIDUS_FIELD_ATTRS,
+                        &out->attrs, err);
+    if (rc == NIDUS_OK)
+        rc = read_field(&sections[SECTION_TEXT], entry->text, next->text,
+                        include & NIDUS_FIELD_TEXT, &out->text, err);
+    if (rc == NIDUS_OK)
+        rc = read_field(&sections[SECTION_VECTORS], entry->first_row * row_bytes,
+                        next->first_row * row_bytes, include & NIDUS_FIELD_VECTOR, &out->vector,
+                        err);
+    if (entry->flags == RECORD_HAS_TEXT && out->text.size == 0)
+        out->text.data = "";
+    return rc;
+}
+
+static int read_u32(const struct region *section, uint64_t index, uint32_t *out, nidus_error *err)
+{
+    const int rc = region_check(section, index * sizeof *out, sizeof *out, err);
+    *out = rc == NIDUS_OK ? load_u32(section->bytes + index * sizeof *out) : 0;
+    return rc;
+}
+
+int part_find(const struct part *part, nidus_bytes key, uint64_t hash, uint32_t *out,
+              nidus_error *err)
+{
+    const struct region *lookup = &part->sections[SECTION_LOOKUP];
+    const struct lookup_shape shape = lookup_shape(part->table.records);
+    uint64_t at = lookup_first_slot(shape, hash);
+    *out = NO_RECORD;
+    for (uint64_t probes = 0; probes < shape.slots; probes++) {
+        uint32_t slot = 0;
+        int rc = read_u32(lookup, at, &slot, err);
+        if (slot == 0)
+            return rc;
+        if (((slot ^ (uint32_t)hash) & ~shape.record_mask) == 0) {
+            const uint32_t number = (slot & shape.record_mask) - 1;
+            struct record record;
+            rc = part_read(part, number, 0, &record, err);
+            if (rc != NIDUS_OK)
+                return rc;
+            if (bytes_equal(record.key, key)) {
+                *out = number;
+                return NIDUS_OK;
+            }
+        }
+        at = at + 1 < shape.slots ? at + 1 : 0;
+    }
+    return region_malformed(lookup, "a lookup table has no free slot", err);
+}
+
+int part_row_owner(const struct part *part, uint32_t row, uint32_t *out, nidus_error *err)
+{
+    *out = row;
+    if (part->table.rows == part->table.records)
+        return NIDUS_OK;
+    const int rc = read_u32(&part->sections[SECTION_OWNERS], row, out, err);
+    if (rc == NIDUS_OK && *out >= part->table.records)
+        return region_malformed(&part->sections[SECTION_OWNERS], "a row has no record", err);
+    return rc;
+}

@@ -1,0 +1,230 @@
+/* Two passes: the first measures the sections and samples the vectors, the second copies the
+ * records in key order. */
+#include "store/part_builder.h"
+
+#include "base/hash.h"
+#include "base/mem.h"
+#include "store/cursor.h"
+
+/* Fewer rows than this are scored faster than a query is prepared for their codes. */
+enum { FEWEST_CODED_ROWS = 64 };
+
+struct builder {
+    const struct part_recipe *recipe;
+    struct segment_writer *writer;
+    struct part_table table;
+    struct part_entry next; /* running totals, which are the next record's offsets */
+    uint32_t written;
+
+    const void **sample;
+    size_t sample_count;
+    struct codes_layout layout;
+    struct codes_encoder *encoder;
+    uint8_t *planes[CODES_PLANES];
+
+    struct lookup_shape shape;
+    uint32_t *lookup;
+};
+
+static void count_record(struct part_entry *totals, const struct record *record)
+{
+    totals->fields += record->key.size + record->attrs.size;
+    totals->text += record->text.size;
+    totals->first_row += record->vector.size > 0;
+}
+
+static int check_cancelled(const struct part_recipe *recipe, nidus_error *err)
+{
+    if (recipe->cancelled != NULL && atomic_load_explicit(recipe->cancelled, memory_order_relaxed))
+        return error_set(err, NIDUS_BUSY, "the store is closing");
+    return NIDUS_OK;
+}
+
+static int measure_slice(struct builder *builder, const struct slice *slice, uint64_t stride,
+                         nidus_error *err)
+{
+    int rc = check_cancelled(builder->recipe, err);
+    for (uint32_t number = 0; rc == NIDUS_OK && number < slice->extent; number++) {
+        if (!slice_is_live(slice, number))
+            continue;
+        const bool sampled =
+            builder->next.first_row % stride == 0 && builder->sample_count < CODES_SAMPLE_ROWS;
+        struct record record;
+        rc = slice_read(slice, number, sampled ? NIDUS_FIELD_VECTOR : 0, &record, err);
+        if (rc != NIDUS_OK)
+            break;
+        if (sampled && record.vector.size > 0)
+            builder->sample[builder->sample_count++] = record.vector.data;
+        count_record(&builder->next, &record);
+        builder->table.records++;
+        builder->table.weight += record_weight(&record);
+    }
+    return rc;
+}
+
+static int measure(struct builder *builder, nidus_error *err)
+{
+    const struct part_recipe *recipe = builder->recipe;
+    builder->sample = mem_alloc_array(CODES_SAMPLE_ROWS, sizeof *builder->sample);
+    if (builder->sample == NULL)
+        return error_no_memory(err);
+
+    uint64_t rows = 0;
+    for (size_t i = 0; i < recipe->slice_count; i++)
+        rows += recipe->slices[i].live_rows;
+    int rc = NIDUS_OK;
+    for (size_t i = 0; rc == NIDUS_OK && i < recipe->slice_count; i++)
+        rc = measure_slice(builder, &recipe->slices[i], rows / CODES_SAMPLE_ROWS + 1, err);
+    builder->table.rows = builder->next.first_row;
+    return rc;
+}
+
+static int prepare_codes(struct builder *builder, nidus_error *err)
+{
+    const nidus_settings *settings = builder->recipe->settings;
+    if (builder->table.rows >= FEWEST_CODED_ROWS)
+        builder->layout = codes_layout(settings->metric, settings->dim);
+    if (builder->layout.model_bytes == 0)
+        return NIDUS_OK;
+
+    for (int plane = 0; plane < CODES_PLANES; plane++) {
+        builder->planes[plane] = mem_alloc(builder->layout.row_bytes[plane]);
+        if (builder->planes[plane] == NULL)
+            return error_no_memory(err);
+    }
+    return codes_encoder_new(builder->recipe->kernels, settings->metric, settings->dim,
+                             builder->sample, builder->sample_count, &builder->encoder, err);
+}
+
+static bool needs_owners(const struct builder *builder)
+{
+    return builder->table.rows != builder->table.records;
+}
+
+static void declare_sections(const struct builder *builder)
+{
+    const struct part_table *table = &builder->table;
+    const uint64_t rows = table->rows;
+    uint64_t lengths[SECTION_TYPES] = {
+        [SECTION_ENTRIES] = ((uint64_t)table->records + 1) * sizeof(struct part_entry),
+        [SECTION_FIELDS] = builder->next.fields,
+        [SECTION_TEXT] = builder->next.text,
+        [SECTION_VECTORS] = rows * vector_bytes((int)table->metric, table->dim),
+        [SECTION_LOOKUP] = builder->shape.slots * sizeof *builder->lookup,
+        [SECTION_OWNERS] = needs_owners(builder) ? rows * sizeof(uint32_t) : 0,
+        [SECTION_CODE_MODEL] = builder->layout.model_bytes,
+    };
+    for (int plane = 0; plane < CODES_PLANES; plane++)
+        lengths[SECTION_CODE_PLANE + plane] = rows * builder->layout.row_bytes[plane];
+    for (int type = 0; type < SECTION_TYPES; type++)
+        segment_writer_declare(builder->writer, type, lengths[type]);
+}
+
+static void add_to_lookup(struct builder *builder, nidus_bytes key)
+{
+    const struct lookup_shape shape = builder->shape;
+    const uint64_t hash = hash_bytes(key.data, key.size, builder->recipe->store_id);
+    uint64_t at = lookup_first_slot(shape, hash);
+    while (builder->lookup[at] != 0)
+        at = at + 1 < shape.slots ? at + 1 : 0;
+    builder->lookup[at] = ((uint32_t)hash & ~shape.record_mask) | (builder->written + 1);
+}
+
+static void write_row(struct builder *builder, nidus_bytes vector)
+{
+    struct segment_writer *writer = builder->writer;
+    segment_writer_append(writer, SECTION_VECTORS, vector.data, vector.size);
+    if (needs_owners(builder))
+        segment_writer_append(writer, SECTION_OWNERS, &builder->written, sizeof builder->written);
+    if (builder->encoder == NULL)
+        return;
+    codes_encode(builder->encoder, vector.data, builder->planes);
+    for (int plane = 0; plane < CODES_PLANES; plane++)
+        segment_writer_append(writer, SECTION_CODE_PLANE + plane, builder->planes[plane],
+                              builder->layout.row_bytes[plane]);
+}
+
+static void write_record(struct builder *builder, const struct record *record)
+{
+    struct segment_writer *writer = builder->writer;
+    struct part_entry entry = builder->next;
+    entry.key_size = (uint16_t)record->key.size;
+    entry.id_type = (uint8_t)record->id_type;
+    entry.flags = record->text.data != NULL ? RECORD_HAS_TEXT : 0;
+    segment_writer_append(writer, SECTION_ENTRIES, &entry, sizeof entry);
+    segment_writer_append(writer, SECTION_FIELDS, record->key.data, record->key.size);
+    segment_writer_append(writer, SECTION_FIELDS, record->attrs.data, record->attrs.size);
+    segment_writer_append(writer, SECTION_TEXT, record->text.data, record->text.size);
+    if (record->vector.size > 0)
+        write_row(builder, record->vector);
+    add_to_lookup(builder, record->key);
+    count_record(&builder->next, record);
+    builder->written++;
+}
+
+static int write_records(struct builder *builder, nidus_error *err)
+{
+    const struct part_recipe *recipe = builder->recipe;
+    struct cursor cursor;
+    int rc = cursor_open(&cursor, recipe->slices, recipe->slice_count, bytes_of(NULL, 0), err);
+    while (rc == NIDUS_OK && !segment_writer_failed(builder->writer)) {
+        const struct slice *slice = NULL;
+        uint32_t number = 0;
+        rc = cursor_next(&cursor, &slice, &number, err);
+        if (slice == NULL)
+            break;
+        struct record record;
+        rc = slice_read(slice, number, NIDUS_FIELD_ALL, &record, err);
+        if (rc == NIDUS_OK) {
+            write_record(builder, &record);
+            rc = check_cancelled(recipe, err);
+        }
+    }
+    cursor_close(&cursor);
+    return rc;
+}
+
+static int write_part(struct builder *builder, uint64_t *offset, nidus_error *err)
+{
+    struct segment_writer *writer = builder->writer;
+    builder->shape = lookup_shape(builder->table.records);
+    builder->lookup = mem_zalloc_array(builder->shape.slots, sizeof *builder->lookup);
+    if (builder->lookup == NULL)
+        return error_no_memory(err);
+    declare_sections(builder);
+
+    builder->next = (struct part_entry){0};
+    const int rc = write_records(builder, err);
+    if (rc != NIDUS_OK)
+        return rc;
+    segment_writer_append(writer, SECTION_ENTRIES, &builder->next, sizeof builder->next);
+    segment_writer_append(writer, SECTION_LOOKUP, builder->lookup,
+                          builder->shape.slots * sizeof *builder->lookup);
+    if (builder->encoder != NULL)
+        segment_writer_append(writer, SECTION_CODE_MODEL, codes_encoder_model(builder->encoder),
+                              builder->layout.model_bytes);
+    return segment_writer_end_part(writer, builder->table, offset, err);
+}
+
+int part_build(const struct part_recipe *recipe, struct segment_writer *writer, uint64_t *offset,
+               nidus_error *err)
+{
+    struct builder builder = {
+        .recipe = recipe,
+        .writer = writer,
+        .table = {.dim = recipe->settings->dim, .metric = (uint32_t)recipe->settings->metric},
+    };
+    int rc = measure(&builder, err);
+    if (rc == NIDUS_OK)
+        rc = prepare_codes(&builder, err);
+    if (rc == NIDUS_OK)
+        rc = write_part(&builder, offset, err);
+
+    if (builder.encoder != NULL)
+        codes_encoder_free(builder.encoder);
+    for (int plane = 0; plane < CODES_PLANES; plane++)
+        mem_free(builder.planes[plane]);
+    mem_free((void *)builder.sample);
+    mem_free(builder.lookup);
+    return rc;
+}

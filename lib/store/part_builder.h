@@ -1,0 +1,21 @@
+/* Writes the live records of some slices as one new part, with its lookup table and codes. */
+#ifndef NIDUS_STORE_PART_BUILDER_H
+#define NIDUS_STORE_PART_BUILDER_H
+
+#include "store/segment_writer.h"
+#include "store/slice.h"
+
+struct part_recipe {
+    const struct kernels *kernels;
+    uint64_t store_id;
+    const nidus_settings *settings;
+    const struct slice *slices; /* with at least one live record among them */
+    size_t slice_count;
+    const atomic_bool *cancelled; /* may be NULL; when it is set, the build gives NIDUS_BUSY */
+};
+
+/* Gives the offset of the part's table. */
+int part_build(const struct part_recipe *recipe, struct segment_writer *writer, uint64_t *offset,
+               nidus_error *err);
+
+#endif

@@ -1,0 +1,361 @@
+#include "store/resolve.h"
+
+#include "filter/attrs.h"
+#include "store/input.h"
+#include "store/match.h"
+#include "store/settings.h"
+
+#include <inttypes.h>
+
+struct resolver {
+    nidus_op *op;
+    struct group *group;
+    struct buffer *out; /* the group's frames */
+    size_t commit_start;
+    size_t change_start;
+    uint64_t killed; /* by the last change */
+    nidus_snapshot *draft;
+    nidus_error *err;
+};
+
+static void begin(struct resolver *resolver, enum change_kind kind, nidus_bytes collection)
+{
+    resolver->change_start = resolver->out->size;
+    change_begin(resolver->out, kind, collection);
+}
+
+static int check_room(struct resolver *resolver, size_t more)
+{
+    if (resolver->out->size - resolver->commit_start + more > NIDUS_MAX_COMMIT_BYTES)
+        return error_set(resolver->err, NIDUS_TOO_LARGE,
+                         "the commit would store more than %d bytes, which is the limit",
+                         NIDUS_MAX_COMMIT_BYTES);
+    return NIDUS_OK;
+}
+
+static int apply(struct resolver *resolver)
+{
+    const int rc = check_room(resolver, 0);
+    if (rc != NIDUS_OK)
+        return rc;
+    return group_apply(resolver->group, resolver->change_start, resolver->draft, &resolver->killed,
+                       resolver->err);
+}
+
+static int apply_bare(struct resolver *resolver, enum change_kind kind, nidus_bytes collection)
+{
+    begin(resolver, kind, collection);
+    return apply(resolver);
+}
+
+/* Any change may replace the collection's version, so it is looked up each time. */
+static const struct collection *target(const struct resolver *resolver)
+{
+    return catalog_find(&resolver->draft->catalog, resolver->op->collection);
+}
+
+static int require_target(struct resolver *resolver, bool sound)
+{
+    const struct collection *collection = NULL;
+    const nidus_bytes name = resolver->op->collection;
+    return sound ? snapshot_find_sound(resolver->draft, name, &collection, resolver->err)
+                 : snapshot_find(resolver->draft, name, &collection, resolver->err);
+}
+
+static int set_dim(struct resolver *resolver, uint32_t dim)
+{
+    begin(resolver, CHANGE_SET_DIM, resolver->op->collection);
+    buffer_append_u32(resolver->out, dim);
+    return apply(resolver);
+}
+
+static int create(struct resolver *resolver, const nidus_settings *given)
+{
+    nidus_settings settings = settings_with_defaults(given);
+    if (settings.dim == 0)
+        settings.dim = resolver->draft->manifest->facts.pinned_dim;
+    begin(resolver, CHANGE_CREATE, resolver->op->collection);
+    settings_encode(&settings, resolver->out);
+    return apply(resolver);
+}
+
+static int resolve_create(struct resolver *resolver)
+{
+    const nidus_op *op = resolver->op;
+    const nidus_settings given = op->settings != NULL ? *op->settings : (nidus_settings){0};
+    const struct collection *existing = target(resolver);
+    if (existing != NULL && settings_compare(&given, &existing->settings, resolver->err)) {
+        error_prepend(resolver->err, "collection %s exists with ", quote(op->collection).text);
+        return NIDUS_CONFLICT;
+    }
+    const uint32_t pinned = resolver->draft->manifest->facts.pinned_dim;
+    if (pinned != 0 && given.dim != 0 && given.dim != pinned)
+        return error_set(resolver->err, NIDUS_INVALID,
+                         "dim is %" PRIu32 "; the store's dimension is pinned to %" PRIu32,
+                         given.dim, pinned);
+    resolver->op->count = existing == NULL;
+    if (existing == NULL)
+        return create(resolver, &given);
+    return existing->settings.dim == 0 && given.dim != 0 ? set_dim(resolver, given.dim) : NIDUS_OK;
+}
+
+static int resolve_rename(struct resolver *resolver)
+{
+    const nidus_op *op = resolver->op;
+    int rc = require_target(resolver, false);
+    if (rc != NIDUS_OK || bytes_equal(op->collection, op->to))
+        return rc;
+    if (catalog_find(&resolver->draft->catalog, op->to) != NULL) {
+        if (!op->replace)
+            return error_set(resolver->err, NIDUS_CONFLICT,
+                             "collection %s exists; set replace to swap it out",
+                             quote(op->to).text);
+        rc = apply_bare(resolver, CHANGE_DROP, op->to);
+    }
+    if (rc != NIDUS_OK)
+        return rc;
+    begin(resolver, CHANGE_RENAME, op->collection);
+    buffer_append_sized(resolver->out, op->to);
+    return apply(resolver);
+}
+
+/* Checks the vectors, and fixes the collection's dimension if the first of them is its first. */
+static int admit_vectors(struct resolver *resolver)
+{
+    const nidus_op *op = resolver->op;
+    nidus_settings settings = target(resolver)->settings;
+    const uint32_t dim_before = settings.dim;
+    if (settings.dim == 0)
+        settings.dim = resolver->draft->manifest->facts.pinned_dim;
+    for (size_t i = 0; i < op->length; i++) {
+        const nidus_vector *vector = &op->records[i].vector;
+        if (vector->bytes.data == NULL)
+            continue;
+        const int rc = input_check_vector(vector, &settings, op->collection, resolver->err);
+        if (rc != NIDUS_OK) {
+            error_prepend(resolver->err, "records[%zu].", i);
+            return rc;
+        }
+        if (settings.dim == 0)
+            settings.dim = (uint32_t)input_vector_dim(vector, settings.metric);
+    }
+    return settings.dim != dim_before ? set_dim(resolver, settings.dim) : NIDUS_OK;
+}
+
+static int append_record(struct resolver *resolver, struct buffer *out, const struct record *record)
+{
+    const size_t size = record_encoded_size(record);
+    const int rc = check_room(resolver, size);
+    if (rc != NIDUS_OK)
+        return rc;
+    uint8_t *room = buffer_extend(out, size);
+    if (room == NULL)
+        return error_no_memory(resolver->err);
+    record_encode(record, room);
+    return NIDUS_OK;
+}
+
+static int put_records(struct resolver *resolver)
+{
+    const nidus_op *op = resolver->op;
+    const struct collection *collection = target(resolver);
+    if (collection_count(collection) + op->length > PART_MOST_RECORDS)
+        return error_set(resolver->err, NIDUS_TOO_LARGE, "a collection holds at most %d records",
+                         PART_MOST_RECORDS);
+    begin(resolver, CHANGE_PUT, op->collection);
+    buffer_append_u32(resolver->out, (uint32_t)op->length);
+    int rc = NIDUS_OK;
+    for (size_t i = 0; rc == NIDUS_OK && i < op->length; i++) {
+        const nidus_record *given = &op->records[i];
+        uint8_t bits[NIDUS_MAX_DIM / 8];
+        const struct record record = {
+            .key = given->id.key,
+            .id_type = given->id.type,
+            .attrs = given->attrs,
+            .text = given->text,
+            .vector = input_stored_vector(&given->vector, collection->settings.metric, bits),
+        };
+        rc = append_record(resolver, resolver->out, &record);
+    }
+    return rc != NIDUS_OK ? rc : apply(resolver);
+}
+
+static int resolve_upsert(struct resolver *resolver)
+{
+    int rc = target(resolver) == NULL ? create(resolver, &(nidus_settings){0})
+                                      : require_target(resolver, true);
+    if (rc == NIDUS_OK)
+        rc = admit_vectors(resolver);
+    if (rc == NIDUS_OK)
+        rc = put_records(resolver);
+    resolver->op->count = resolver->op->length;
+    resolver->op->replaced = resolver->killed;
+    return rc;
+}
+
+/* Encodes what an update leaves of a record. The old one may lie in the group's frames, which move
+ * when they grow, so this writes elsewhere. */
+static int encode_updated(struct resolver *resolver, const nidus_record *given,
+                          struct buffer *attrs, struct buffer *out)
+{
+    const struct collection *collection = target(resolver);
+    const nidus_bytes absent = {0};
+    const nidus_bytes key = given->id.key;
+    struct record record;
+    int rc = collection_get(collection, key, snapshot_hash(resolver->draft, key), NIDUS_FIELD_ALL,
+                            &record, resolver->err);
+    if (rc != NIDUS_OK)
+        return rc;
+    if (record.key.data == NULL)
+        return error_set(resolver->err, NIDUS_NOT_FOUND, "id %s is not in collection %s",
+                         quote(key).text, quote(resolver->op->collection).text);
+
+    uint8_t bits[NIDUS_MAX_DIM / 8];
+    record.id_type = given->id.type;
+    if (given->text.data != NULL || (given->remove & NIDUS_FIELD_TEXT))
+        record.text = given->text;
+    if (given->vector.bytes.data != NULL || (given->remove & NIDUS_FIELD_VECTOR))
+        record.vector = input_stored_vector(&given->vector, collection->settings.metric, bits);
+    if (given->remove & NIDUS_FIELD_ATTRS)
+        record.attrs = absent;
+    if (given->attrs.data != NULL || (given->unset.data != NULL && record.attrs.data != NULL)) {
+        rc = attrs_merge(record.attrs, given->attrs, given->unset, attrs, resolver->err);
+        record.attrs = buffer_bytes(attrs);
+    }
+    return rc != NIDUS_OK ? rc : append_record(resolver, out, &record);
+}
+
+/* Each record is a change of its own, so that a repeated id sees its earlier update. */
+static int resolve_update(struct resolver *resolver)
+{
+    const nidus_op *op = resolver->op;
+    struct buffer attrs = {0};
+    struct buffer encoded = {0};
+    int rc = require_target(resolver, true);
+    if (rc == NIDUS_OK)
+        rc = admit_vectors(resolver);
+    for (size_t i = 0; rc == NIDUS_OK && i < op->length; i++) {
+        attrs.size = encoded.size = 0;
+        rc = encode_updated(resolver, &op->records[i], &attrs, &encoded);
+        if (rc != NIDUS_OK) {
+            error_prefix(resolver->err, "records[%zu]", i);
+            break;
+        }
+        begin(resolver, CHANGE_PUT, op->collection);
+        buffer_append_u32(resolver->out, 1);
+        buffer_append(resolver->out, encoded.data, encoded.size);
+        rc = apply(resolver);
+    }
+    buffer_free(&attrs);
+    buffer_free(&encoded);
+    resolver->op->count = op->length;
+    return rc;
+}
+
+struct key_list {
+    struct buffer keys;
+    uint32_t count;
+};
+
+static void add_key(struct key_list *list, nidus_bytes key)
+{
+    if (list->keys.size > NIDUS_MAX_COMMIT_BYTES)
+        return; /* it will be refused */
+    buffer_append_sized(&list->keys, key);
+    list->count++;
+}
+
+static void add_key_of(void *list, const struct record *record)
+{
+    add_key(list, record->key);
+}
+
+static int list_matches(struct resolver *resolver, struct key_list *list)
+{
+    struct filter *filter = NULL;
+    int rc = filter_parse(resolver->op->filter, &filter, resolver->err);
+    if (rc != NIDUS_OK)
+        return rc;
+    if (filter == NULL)
+        return error_set(resolver->err, NIDUS_INVALID,
+                         "filter is empty; use clear to delete every record");
+    rc = require_target(resolver, true);
+    if (rc == NIDUS_OK)
+        rc = match_all(filter, target(resolver), add_key_of, list, resolver->err);
+    filter_free(filter);
+    return rc;
+}
+
+static int resolve_delete(struct resolver *resolver)
+{
+    const nidus_op *op = resolver->op;
+    struct key_list list = {0};
+    int rc =
+        op->kind == NIDUS_DELETE ? require_target(resolver, true) : list_matches(resolver, &list);
+    for (size_t i = 0; op->kind == NIDUS_DELETE && i < op->length; i++)
+        add_key(&list, op->ids[i].key);
+    if (rc == NIDUS_OK)
+        rc = list.keys.failed ? error_no_memory(resolver->err)
+                              : check_room(resolver, list.keys.size);
+    if (rc == NIDUS_OK) {
+        begin(resolver, CHANGE_DELETE, op->collection);
+        buffer_append_u32(resolver->out, list.count);
+        buffer_append(resolver->out, list.keys.data, list.keys.size);
+        rc = apply(resolver);
+    }
+    buffer_free(&list.keys);
+    resolver->op->count = resolver->killed;
+    return rc;
+}
+
+static int resolve_clear(struct resolver *resolver)
+{
+    int rc = require_target(resolver, false);
+    if (rc == NIDUS_OK)
+        rc = apply_bare(resolver, CHANGE_CLEAR, resolver->op->collection);
+    resolver->op->count = resolver->killed;
+    return rc;
+}
+
+static int resolve_set_meta(struct resolver *resolver)
+{
+    const int rc = require_target(resolver, false);
+    if (rc != NIDUS_OK)
+        return rc;
+    begin(resolver, CHANGE_SET_META, resolver->op->collection);
+    buffer_append_sized(resolver->out, resolver->op->meta);
+    return apply(resolver);
+}
+
+int resolve_op(nidus_op *op, struct group *group, size_t commit_start, nidus_snapshot *draft,
+               nidus_error *err)
+{
+    struct resolver resolver = {
+        .op = op,
+        .group = group,
+        .out = &group->frames,
+        .commit_start = commit_start,
+        .draft = draft,
+        .err = err,
+    };
+    op->count = op->replaced = 0;
+    switch (op->kind) {
+    case NIDUS_CREATE:
+        return resolve_create(&resolver);
+    case NIDUS_DROP:
+        op->count = target(&resolver) != NULL;
+        return op->count ? apply_bare(&resolver, CHANGE_DROP, op->collection) : NIDUS_OK;
+    case NIDUS_RENAME:
+        return resolve_rename(&resolver);
+    case NIDUS_CLEAR:
+        return resolve_clear(&resolver);
+    case NIDUS_SET_META:
+        return resolve_set_meta(&resolver);
+    case NIDUS_UPSERT:
+        return resolve_upsert(&resolver);
+    case NIDUS_UPDATE:
+        return resolve_update(&resolver);
+    default:
+        return resolve_delete(&resolver);
+    }
+}

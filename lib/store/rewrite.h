@@ -1,0 +1,32 @@
+/* Rewriting slices into one new segment, with a part for each collection concerned. A checkpoint
+ * does this with tails, and a merge with parts. */
+#ifndef NIDUS_STORE_REWRITE_H
+#define NIDUS_STORE_REWRITE_H
+
+#include "store/snapshot.h"
+
+/* A zeroed rewrite is empty. It borrows from the snapshot whose slices are added. */
+struct rewrite {
+    struct rewrite_job *jobs;
+    size_t job_count;
+    size_t job_capacity;
+    struct segment *segment; /* once it is written */
+};
+
+/* Adds a slice that has live records. A collection's slices must be added together. */
+int rewrite_add(struct rewrite *rewrite, const struct collection *collection,
+                const struct slice *slice, nidus_error *err);
+
+/* Writes a durable segment, unless the rewrite is empty. `cancelled` may be NULL. */
+int rewrite_write(struct rewrite *rewrite, const struct engine *engine, uint64_t store_id,
+                  uint64_t number, const atomic_bool *cancelled, nidus_error *err);
+
+/* Copies a catalog with the new parts in place of their sources, and without slices that have no
+ * live record. It may be of a later commit than the sources: records that have died since then
+ * are dead in the new parts too. Release `out` whatever the result. */
+int rewrite_apply(const struct rewrite *rewrite, const struct catalog *catalog, uint64_t store_id,
+                  struct catalog *out, nidus_error *err);
+
+void rewrite_free(struct rewrite *rewrite);
+
+#endif

@@ -1,0 +1,22 @@
+/* A collection's settings, stored as a count and that many (u32 tag, u64 value) pairs, so that a
+ * new setting is a new tag. */
+#ifndef NIDUS_STORE_SETTINGS_H
+#define NIDUS_STORE_SETTINGS_H
+
+#include "base/buffer.h"
+#include "base/error.h"
+
+/* Checks what a caller gave, where zero means "not given". */
+int settings_check(const nidus_settings *given, nidus_error *err);
+
+nidus_settings settings_with_defaults(const nidus_settings *given);
+
+/* NIDUS_CONFLICT if a given setting is not the one that the collection has. */
+int settings_compare(const nidus_settings *given, const nidus_settings *existing, nidus_error *err);
+
+void settings_encode(const nidus_settings *settings, struct buffer *out);
+bool settings_decode(struct reader *reader, nidus_settings *out);
+
+const char *settings_metric_name(int metric);
+
+#endif

@@ -1,0 +1,37 @@
+/* A collection's records that are still in the log: where each lies, and an index of their keys.
+ *
+ * One thread appends while any number read, without locks:
+ *  1. Every version of the collection shares the tail, and sees only the entries below its own
+ *     `extent`. Entries never move, and a published one never changes.
+ *  2. Entries are never reused. Those of a draft that was thrown away stay behind, and the next
+ *     append makes them void, before any version can see them.
+ *  3. A slot of the index holds the newest entry with some hash, and each entry links to the one
+ *     before it, so an older version walks back to what it may see.
+ */
+#ifndef NIDUS_STORE_TAIL_H
+#define NIDUS_STORE_TAIL_H
+
+#include "store/record.h"
+
+#define NO_RECORD UINT32_MAX
+
+struct tail;
+
+struct tail *tail_new(void);
+struct tail *tail_retain(struct tail *tail);
+void tail_release(struct tail *tail);
+
+/* Adds an encoded record, and moves the caller's `extent` past it. False if out of memory. */
+bool tail_append(struct tail *tail, uint32_t *extent, const uint8_t *record, uint64_t hash);
+
+/* The encoded record, or NULL for a void entry. */
+const uint8_t *tail_at(const struct tail *tail, uint32_t entry);
+
+/* The newest entry below `extent` with this key, or NO_RECORD. */
+uint32_t tail_find(const struct tail *tail, uint32_t extent, nidus_bytes key, uint64_t hash);
+
+/* Tells unpublished entries that the bytes that were at address `from` are now at `to`. */
+void tail_relocate(struct tail *tail, uint32_t first, uint32_t end, uintptr_t from,
+                   const uint8_t *to);
+
+#endif
