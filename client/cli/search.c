@@ -1,0 +1,240 @@
+/* nidus search. */
+#include "client/cli/source.h"
+#include "client/cli/table.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+static const char help[] =
+    "Usage: nidus search [COLLECTION...] [OPTIONS]\n"
+    "\n"
+    "Ranks the records of the collections, or of the whole store if none is named.\n"
+    "\n"
+    "Options:\n"
+    "  --vector JSON|FILE  the query: a JSON array, or a JSON, .npy or .fvecs file of one vector\n"
+    "  --like ID           use this record's vector, from the first named collection that has it\n"
+    "  --text WORDS        words to look for\n"
+    "  --filter JSON       only the records whose attributes pass\n"
+    "  -k N                how many hits (10)\n"
+    "\n"
+    "Examples:\n"
+    "  nidus search colours --vector '[255, 128, 0]' -k 3\n"
+    "  nidus search notes mail --like 17 --filter '{\"year\": {\"$gte\": 2020}}'\n"
+    "  nidus --json search images --vector query.npy\n";
+
+enum { OPTION_VECTOR, OPTION_LIKE, OPTION_TEXT, OPTION_FILTER, OPTION_K };
+
+static enum status pack_only_row(struct source *source, struct sink *args)
+{
+    enum status status = source_next(source);
+    const bool found = source->item.size > 0;
+    if (status == STATUS_OK && found) {
+        source_pack_numbers(source, args);
+        status = source_next(source);
+    }
+    if (status == STATUS_OK && (!found || source->item.size > 0))
+        return cli_fail(STATUS_BAD_INPUT, "%s must hold exactly one vector", source->input.name);
+    return status;
+}
+
+static enum status pack_vector(const char *given, struct sink *args)
+{
+    struct text json = text_trim_start((struct text){given, strlen(given)});
+    if (text_starts_with(json, "["))
+        return options_json("--vector", json.data, json.size, JSON_PROTOCOL, WIRE_LIST, args);
+
+    struct source source;
+    enum status status = source_open(&source, given, NULL);
+    if (status == STATUS_OK && source.format != NULL && source.format->is_matrix) {
+        status = pack_only_row(&source, args);
+    } else if (status == STATUS_OK) {
+        status = input_rest(&source.input, &json);
+        if (status == STATUS_OK)
+            status = options_json(source.input.name, json.data, json.size, JSON_PROTOCOL, WIRE_LIST,
+                                  args);
+    }
+    source_close(&source);
+    return status;
+}
+
+static enum status get_vector(struct cli *cli, const char *collection, const char *id)
+{
+    struct sink args = {0};
+    pack_map(&args, 3);
+    pack_text(&args, "collection");
+    pack_text(&args, collection);
+    pack_text(&args, "include");
+    pack_list(&args, 1);
+    pack_text(&args, "vector");
+    pack_text(&args, "ids");
+    pack_list(&args, 1);
+
+    enum status status = STATUS_OK;
+    if (text_starts_with((struct text){id, strlen(id)}, "{\"$bin\""))
+        status = options_json("--like", id, strlen(id), JSON_PROTOCOL, WIRE_BINARY, &args);
+    else
+        pack_text(&args, id);
+    if (status == STATUS_OK)
+        status = cli_call(cli, "get", &args, NULL);
+    sink_free(&args);
+    return status;
+}
+
+static enum status pack_vector_of(struct cli *cli, const char *id, struct sink *args)
+{
+    for (size_t i = 0; i < cli->operand_count; i++) {
+        const enum status status = get_vector(cli, cli->operands[i], id);
+        if (status != STATUS_OK)
+            return status;
+        if (nidus_client_row_id_type(cli->client, 0) == NIDUS_CLIENT_ID_NONE)
+            continue;
+
+        /* The bytes go back as they came, so it does not matter if they are floats or bits. */
+        const uint8_t *record = json_member(nidus_client_result(cli->client, NULL), "records").body;
+        const struct wire_value vector = json_member(record, "vector");
+        if (vector.type != WIRE_BINARY)
+            return cli_fail(STATUS_BAD_INPUT, "record \"%s\" has no vector", id);
+        pack_binary(args, vector.body, vector.length);
+        return STATUS_OK;
+    }
+    return cli_fail(STATUS_NOT_FOUND, "there is no record \"%s\"", id);
+}
+
+static void pack_collections(const struct cli *cli, struct sink *args)
+{
+    if (cli->operand_count == 0)
+        pack_nil(args);
+    else
+        pack_list(args, cli->operand_count);
+    for (size_t i = 0; i < cli->operand_count; i++)
+        pack_text(args, cli->operands[i]);
+}
+
+static enum status pack_query(struct cli *cli, const char *const *values, struct sink *args)
+{
+    size_t given = 0;
+    for (size_t i = 0; i < MOST_OPTIONS; i++)
+        given += values[i] != NULL;
+    pack_map(args, 1 + given);
+    pack_text(args, "collection");
+    pack_collections(cli, args);
+
+    enum status status = STATUS_OK;
+    if (values[OPTION_TEXT] != NULL) {
+        pack_text(args, "text");
+        pack_text(args, values[OPTION_TEXT]);
+    }
+    if (values[OPTION_K] != NULL) {
+        uint64_t k;
+        status = options_number(cli, "-k", values[OPTION_K], &k);
+        pack_text(args, "k");
+        pack_unsigned(args, k);
+    }
+    const char *filter = values[OPTION_FILTER];
+    if (status == STATUS_OK && filter != NULL) {
+        pack_text(args, "filter");
+        status = options_json("--filter", filter, strlen(filter), JSON_FILTER, WIRE_MAP, args);
+    }
+    if (status != STATUS_OK || (values[OPTION_VECTOR] == NULL && values[OPTION_LIKE] == NULL))
+        return status;
+    pack_text(args, "vector");
+    if (values[OPTION_LIKE] != NULL)
+        return pack_vector_of(cli, values[OPTION_LIKE], args);
+    return pack_vector(values[OPTION_VECTOR], args);
+}
+
+static void add_number(struct table *table, double number)
+{
+    char text[sizeof "-1.2345e+308" + sizeof "1000000000"];
+    /* Adding zero turns -0 into 0. */
+    (void)snprintf(text, sizeof text, fabs(number) < 1e9 ? "%.4f" : "%.4e", number + 0.0);
+    table_add_text(table, isnan(number) ? NULL : text);
+}
+
+/* A string as it is, and anything else as JSON. */
+static void add_value(struct table *table, const uint8_t *at)
+{
+    const struct wire_value value = at != NULL ? wire_read(at) : (struct wire_value){0};
+    struct sink json = {0};
+    struct json_error err;
+    if (value.type == WIRE_STRING)
+        table_add(table, (const char *)value.body, value.length);
+    else if (at != NULL && json_write(at, NULL, &json, &err))
+        table_add(table, (const char *)json.data, json.size);
+    else
+        table_add_text(table, at != NULL ? err.message : NULL);
+    sink_free(&json);
+}
+
+static void say_skipped(const uint8_t *result)
+{
+    const struct wire_value skipped = json_member(result, "skipped");
+    const uint8_t *at = skipped.body;
+    for (uint32_t i = 0; skipped.type == WIRE_LIST && i < skipped.length; i++) {
+        const struct wire_value name = wire_read(at);
+        if (name.type == WIRE_STRING)
+            cli_say("skipped \"%.*s\", which has another dimension", (int)name.length, name.body);
+        at = wire_skip(at);
+    }
+}
+
+static enum status print_hits(struct cli *cli)
+{
+    static const struct column columns[] = {{"SCORE", true},       {"DISTANCE", true},
+                                            {"COLLECTION", false}, {"ID", false},
+                                            {"ATTRS", false},      {"TEXT", false}};
+    const uint8_t *result = nidus_client_result(cli->client, NULL);
+    say_skipped(result);
+    const struct wire_value hits = json_member(result, "hits");
+    if (hits.type != WIRE_LIST || hits.length == 0) {
+        cli_say("no hits");
+        return STATUS_OK;
+    }
+
+    struct table table = {.columns = columns, .column_count = sizeof columns / sizeof *columns};
+    const uint8_t *hit = hits.body;
+    for (size_t i = 0; i < hits.length; i++, hit = wire_skip(hit)) {
+        add_number(&table, nidus_client_row_score(cli->client, i));
+        add_number(&table, nidus_client_row_distance(cli->client, i));
+        add_value(&table, cli->operand_count != 1 ? json_find(hit, "collection") : NULL);
+        add_value(&table, json_find(hit, "id"));
+        add_value(&table, json_find(hit, "attrs"));
+        add_value(&table, json_find(hit, "text"));
+    }
+    return table_finish(&table);
+}
+
+static enum status run(struct cli *cli, const char *const *values)
+{
+    const bool like = values[OPTION_LIKE] != NULL;
+    if (like && values[OPTION_VECTOR] != NULL)
+        return cli_usage(cli, "give --vector or --like, not both");
+    if (like && cli->operand_count == 0)
+        return cli_usage(cli, "--like needs the name of the collection that holds the record");
+    if (!like && values[OPTION_VECTOR] == NULL && values[OPTION_TEXT] == NULL)
+        return cli_usage(cli, "search needs --vector, --like or --text");
+
+    struct sink args = {0};
+    enum status status = cli_connect(cli);
+    if (status == STATUS_OK)
+        status = pack_query(cli, values, &args);
+    if (status == STATUS_OK)
+        status = cli_call(cli, "search", &args, NULL);
+    if (status == STATUS_OK)
+        status = cli->json ? cli_print_result(cli) : print_hits(cli);
+    sink_free(&args);
+    return status;
+}
+
+const struct command search_command = {
+    .name = "search",
+    .summary = "find the records nearest to a vector or to another record",
+    .help = help,
+    .options = {[OPTION_VECTOR] = "vector",
+                [OPTION_LIKE] = "like",
+                [OPTION_TEXT] = "text",
+                [OPTION_FILTER] = "filter",
+                [OPTION_K] = "k"},
+    .run = run,
+};

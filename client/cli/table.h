@@ -1,0 +1,30 @@
+/* Aligned columns of untrusted text. On a terminal, rows are shortened to fit its width. */
+#ifndef NIDUS_CLI_TABLE_H
+#define NIDUS_CLI_TABLE_H
+
+#include "client/cli/cli.h"
+
+enum { MOST_COLUMNS = 8 };
+
+struct column {
+    const char *title;
+    bool numeric; /* aligned on the right, and never shortened */
+};
+
+/* Zero all but the first two members. */
+struct table {
+    const struct column *columns;
+    size_t column_count;
+    struct sink cells; /* row by row, escaped, each with a terminator */
+    size_t cell_count;
+    size_t widths[MOST_COLUMNS];
+};
+
+/* Adds the next cell. NULL makes an empty one. */
+void table_add(struct table *table, const char *text, size_t size);
+void table_add_text(struct table *table, const char *text);
+
+/* Prints the table, without the columns that are wholly empty, and frees it. */
+enum status table_finish(struct table *table);
+
+#endif
