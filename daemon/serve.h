@@ -4,7 +4,7 @@
 
 #include "daemon/args.h"
 
-/* Whether a read is about the daemon itself. Such a one needs no snapshot, and runs on the loop. */
+/* Whether a read only reports figures. Such a one needs no snapshot, and must run on the loop. */
 bool serve_is_status(const struct method *method);
 
 /* Answers a read, after waiting for a snapshot if it has none. The request stays at STEP_READ if it

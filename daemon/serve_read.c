@@ -107,16 +107,18 @@ static enum served (*const handlers[METHOD_TOTAL])(struct request *, const struc
 
 bool serve_is_status(const struct method *method)
 {
-    return method->id == METHOD_INFO || method->id == METHOD_HEALTH || method->id == METHOD_STATS;
+    return method->id == METHOD_HEALTH || method->id == METHOD_STATS;
 }
 
 static bool ensure_snapshot(struct request *request)
 {
+    if (request->snapshot != NULL || serve_is_status(request->method))
+        return true;
     nidus_error err;
-    return request->snapshot != NULL || serve_is_status(request->method) ||
-           nidus_snapshot_take(request->service->store, true, &request->snapshot, &err) ==
-               NIDUS_OK ||
-           failure_from_engine(&request->failure, NULL, &err);
+    if (nidus_snapshot_take(request->service->store, true, &request->snapshot, &err) == NIDUS_OK)
+        return true;
+    /* info wants one only to bring a reader's seq up to date, and must work on a damaged store. */
+    return request->method->id == METHOD_INFO || failure_from_engine(&request->failure, NULL, &err);
 }
 
 void serve_read(struct request *request, enum reply_room room)

@@ -234,10 +234,12 @@ bool rpc_receive(struct rpc *rpc, struct rpc_reply *reply)
     rpc->consumed = read_message(rpc);
     if (rpc->consumed == 0)
         return false;
-    ck_assert_int_eq(msgpack_unpack_next(&rpc->message, rpc->input.data, rpc->consumed, NULL),
+    msgpack_unpacked unpacked = rpc->message;
+    ck_assert_int_eq(msgpack_unpack_next(&unpacked, rpc->input.data, rpc->consumed, NULL),
                      MSGPACK_UNPACK_SUCCESS);
+    rpc->message = unpacked;
 
-    const msgpack_object message = rpc->message.data;
+    const msgpack_object message = unpacked.data;
     ck_assert(message.type == MSGPACK_OBJECT_ARRAY && message.via.array.size == 4);
     const msgpack_object *parts = message.via.array.ptr;
     const bool failed = parts[2].type == MSGPACK_OBJECT_STR;
