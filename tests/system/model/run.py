@@ -25,6 +25,7 @@ from store import Store
 DEFAULT_SEED = 1
 DEFAULT_STEPS = 1000
 MANY_VECTORS = 300
+OPENING_SEARCHES = 60  # before a random write can empty the large collection
 THRESHOLD_MARGIN = 1e-9  # keeps a threshold clear of cosine's rounding
 
 # A run that never met one of these proves less than it claims.
@@ -59,7 +60,7 @@ class Run:
         if isinstance(got, Refused) or isinstance(wanted, Refused):
             codes = [getattr(each, "code", None) for each in (got, wanted)]
             assert codes[0] == codes[1], f"got {got!r:.500}, wanted {wanted!r:.500}"
-            self.met[f"refused {method}"] += 1
+            self.met[f"refused {method}"] += daemon is self.writer
             return None
         return got
 
@@ -173,6 +174,10 @@ class Run:
         while self.store.describe(names[0])["vectors"] < 1.5 * MANY_VECTORS:
             self.write(*self.random.upsert(names[0], 400))
         self.compact({})
+        for name in names:
+            self.write(*self.random.upsert(name, 40))
+        for _ in range(OPENING_SEARCHES):
+            self.search()
 
     def step(self) -> None:
         self.write(*self.random.write())
