@@ -37,6 +37,7 @@ static int seal_log(struct writer *writer, struct log *next, uint64_t seq, nidus
         atomic_store(&writer->log->next, log_retain(next));
         writer->log = next;
         writer->log_end = LOG_START;
+        atomic_store(&writer->first_commit_time, 0);
     } else {
         rc = writer_break(writer, err);
     }
@@ -73,7 +74,6 @@ static int rotate_log(struct writer *writer, nidus_snapshot **frozen, nidus_erro
 static int freeze(struct writer *writer, nidus_snapshot **frozen, nidus_error *err)
 {
     pthread_mutex_lock(&writer->committing);
-    atomic_store(&writer->first_commit_time, 0);
     if (writer->log_end == LOG_START)
         *frozen = store_current(writer->store);
     pthread_mutex_unlock(&writer->committing);

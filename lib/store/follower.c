@@ -1,10 +1,10 @@
 /* A reader takes no lock in the directory, and writes nothing there.
  *
- *  1. With a current head, a request compares two of its words with what the snapshot has seen.
+ *  1. With a current head, a request compares a few of its words with what the snapshot has seen.
  *     If there are new commits it applies them; if there is a new writer it loads the store again.
  *  2. Without one there is normally no writer, but each request looks at the files all the same.
  *  3. A new manifest changes no answer, so it is loaded in the background. A request loads it
- *     only if the logs that it needs have gone.
+ *     only if the logs that it needs have gone, or to show what a compaction has done.
  *
  * Locks, in order: `reloading`, `advancing`, the store's mutex. Changing `loaded` or `lease_end`
  * takes the last two, so either is enough to read them.
@@ -40,9 +40,14 @@ struct follower {
 static bool read_head(const struct loaded *loaded, uint64_t *published)
 {
     /* A writer stores its epoch before it publishes, so the epoch is read second. */
+    const struct head *head = &loaded->head;
     uint64_t epoch = 0;
-    return loaded->head_is_ours && head_load(&loaded->head, HEAD_PUBLISHED, published) &&
-           head_load(&loaded->head, HEAD_EPOCH, &epoch) && epoch == loaded->head.words[HEAD_EPOCH];
+    uint64_t compacted = 0;
+    return loaded->head_is_ours && head_load(head, HEAD_PUBLISHED, published) &&
+           head_load(head, HEAD_EPOCH, &epoch) && epoch == head->words[HEAD_EPOCH] &&
+           head_load(head, HEAD_COMPACTED, &compacted) &&
+           (compacted == head->words[HEAD_COMPACTED] ||
+            compacted <= loaded->snapshot->manifest->generation);
 }
 
 static nidus_snapshot *take_if_fresh(struct follower *follower)

@@ -157,6 +157,8 @@ static int compact(struct writer *writer, struct compaction *compaction, nidus_e
     pthread_mutex_lock(&writer->installing);
     if (rc == NIDUS_OK)
         rc = writer_sweep(writer, err);
+    if (rc == NIDUS_OK)
+        head_store(&writer->head, HEAD_COMPACTED, writer->durable->generation);
     pthread_mutex_unlock(&writer->installing);
     return rc;
 }

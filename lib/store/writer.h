@@ -59,7 +59,7 @@ struct writer {
     struct group group;
     uint64_t reserve_size;
     bool reserve_lent;
-    _Atomic uint64_t first_commit_time; /* since the last checkpoint began, or 0 */
+    _Atomic uint64_t first_commit_time; /* in this log, or 0 */
     _Atomic uint64_t last_commit_time;
 
     pthread_mutex_t syncing;
