@@ -86,7 +86,7 @@ static void send_half_a_message(struct rpc *rpc, size_t size)
 /* Rules 3 to 5, with both ways of stalling at once so that there is one wait for them. */
 START_TEST(stalled_clients_give_way_to_those_that_wait)
 {
-    enum { SILENT = 3, DEAF = 6, TEXT_BYTES = 9 * MEBIBYTE };
+    enum { SILENT = 3, DEAF = 5, TEXT_BYTES = 9 * MEBIBYTE };
     const struct daemon_setup setup = {.output = path_in(scratch_directory(), "log")};
     struct daemon daemon = daemon_start_with(FLAGS("--dir", scratch_directory()), setup);
     struct rpc rpc = rpc_open(daemon.socket);
@@ -104,8 +104,12 @@ START_TEST(stalled_clients_give_way_to_those_that_wait)
     expect(&rpc, "get", "{collection: c, ids: [0], range: [0, 2]}", "{records: [{text: xx}]}");
     call(&rpc, "upsert", "{collection: c, records: [{id: small}]}");
 
-    load_texts(&rpc, "c", 2, TEXT_BYTES);
-    expect(&rpc, "get", "{collection: c, ids: [0, 1]}", "{records: [{id: 0}, {id: 1}]}");
+    struct rpc reader = rpc_open(daemon.socket);
+    post(&reader, "get", "{collection: c, ids: [0]}");
+    load_texts(&rpc, "d", 1, MEBIBYTE);
+    const struct rpc_reply reply = receive(&reader);
+    notation_check(&reply.result, "{records: [{id: 0}]}");
+    rpc_close(&reader);
     ck_assert_uint_gt(figure(&rpc, "stats", "", "evictions"), 0);
 
     close_all(stalled, SILENT + DEAF);

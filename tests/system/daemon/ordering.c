@@ -160,10 +160,10 @@ static bool has_reply(const struct rpc *rpc)
     return poll(&watched, 1, 0) > 0;
 }
 
-/* Minutes of work, which the test never waits for. */
+/* A billion scores, which the test never waits for, from a request too small for back-pressure. */
 static void post_endless_search(struct rpc *rpc)
 {
-    enum { QUERIES = 200000 };
+    enum { QUERIES = 40000 };
     msgpack_sbuffer args = {0};
     msgpack_packer packer = begin_args(&args, NULL, "queries");
     msgpack_pack_array(&packer, QUERIES);
