@@ -117,12 +117,14 @@ SPECIALIZED __m128i sum_rows(enum measure measure, const uint8_t *query, const u
         UNROLLED
         for (size_t row = 0; row < count; row++) {
             if (row % 2 == 1)
-                __builtin_prefetch(rows + PREFETCH_AHEAD + i * count + row * REGISTER);
+                prefetch_ahead(rows + i * count + row * REGISTER);
             sums[row] =
                 add_bytes(measure, sums[row], query + i, bytes, rows + row * bytes + i, REGISTER);
         }
     }
     if (i < bytes) {
+        if (count > 1)
+            prefetch_ahead(rows + i * count);
         UNROLLED
         for (size_t row = 0; row < count; row++)
             sums[row] =

@@ -77,6 +77,13 @@ static inline __m512i high_nibbles(__m512i bytes)
     return low_nibbles(_mm512_srli_epi16(bytes, 4));
 }
 
+/* With the intrinsic, gcc 12 copies every sum to another register and back on each step. */
+static inline __m512i add_products(__m512i sum, __m512i codes, __m512i query)
+{
+    __asm__("vpdpbusd %2, %1, %0" : "+v"(sum) : "v"(codes), "v"(query));
+    return sum;
+}
+
 /* Not every CPU of this set has VPOPCNTDQ, so look each nibble up. */
 static inline __m512i count_bits(__m512i bytes)
 {
@@ -91,13 +98,14 @@ SPECIALIZED __m512i add_bytes(enum measure measure, __m512i sum, const uint8_t *
                               const uint8_t *row, size_t size)
 {
     const __m512i first = load_bytes(query, size);
-    const __m512i codes = load_bytes(row, size);
+    __m512i codes = load_bytes(row, size);
+    __asm__("" : "+v"(codes)); /* or gcc loads it once for each use */
     if (measure == BYTE_DISTANCE)
         return _mm512_add_epi32(sum, _mm512_sad_epu8(first, codes));
     if (measure == BIT_DISTANCE)
-        return _mm512_dpbusd_epi32(sum, count_bits(first ^ codes), _mm512_set1_epi8(1));
-    sum = _mm512_dpbusd_epi32(sum, low_nibbles(codes), first);
-    return _mm512_dpbusd_epi32(sum, high_nibbles(codes), load_bytes(query + half, size));
+        return add_products(sum, count_bits(first ^ codes), _mm512_set1_epi8(1));
+    sum = add_products(sum, low_nibbles(codes), first);
+    return add_products(sum, high_nibbles(codes), load_bytes(query + half, size));
 }
 
 static inline __m128i total_each(const __m512i sums[ROWS_AT_ONCE])
@@ -113,28 +121,21 @@ static inline __m128i total_each(const __m512i sums[ROWS_AT_ONCE])
     return _mm_add_epi32(_mm256_castsi256_si128(half), _mm256_extracti128_si256(half, 1));
 }
 
-SPECIALIZED void sum_rows(enum measure measure, const uint8_t *query, const uint8_t *rows,
-                          size_t bytes, size_t count, __m512i *sums)
+SPECIALIZED __m512i sum_row(enum measure measure, const uint8_t *query, const uint8_t *row,
+                            size_t bytes, bool streaming)
 {
+    __m512i sum = {0};
     size_t i = 0;
     for (; i + REGISTER <= bytes; i += REGISTER) {
-        UNROLLED
-        for (size_t row = 0; row < count; row++) {
-            if (count > 1)
-                __builtin_prefetch(rows + PREFETCH_AHEAD + i * count + row * REGISTER);
-            sums[row] =
-                add_bytes(measure, sums[row], query + i, bytes, rows + row * bytes + i, REGISTER);
-        }
+        if (streaming)
+            prefetch_ahead(row + i);
+        sum = add_bytes(measure, sum, query + i, bytes, row + i, REGISTER);
     }
     if (i == bytes)
-        return;
-    UNROLLED
-    for (size_t row = 0; row < count; row++) {
-        if (count > 1)
-            __builtin_prefetch(rows + PREFETCH_AHEAD + i * count + row * (bytes - i));
-        sums[row] = add_bytes(measure, sums[row], query + i, bytes, rows + row * bytes + i,
-                              bytes % REGISTER);
-    }
+        return sum;
+    if (streaming)
+        prefetch_ahead(row + i);
+    return add_bytes(measure, sum, query + i, bytes, row + i, bytes % REGISTER);
 }
 
 SPECIALIZED void measure_rows(enum measure measure, const uint8_t *query, const uint8_t *rows,
@@ -142,15 +143,15 @@ SPECIALIZED void measure_rows(enum measure measure, const uint8_t *query, const 
 {
     size_t row = 0;
     for (; row + ROWS_AT_ONCE <= count; row += ROWS_AT_ONCE) {
-        __m512i sums[ROWS_AT_ONCE] = {0};
-        sum_rows(measure, query, rows + row * bytes, bytes, ROWS_AT_ONCE, sums);
+        __m512i sums[ROWS_AT_ONCE];
+        UNROLLED
+        for (size_t i = 0; i < ROWS_AT_ONCE; i++)
+            sums[i] = sum_row(measure, query, rows + (row + i) * bytes, bytes, true);
         _mm_storeu_si128((void *)(out + row), total_each(sums));
     }
-    for (; row < count; row++) {
-        __m512i lone = {0};
-        sum_rows(measure, query, rows + row * bytes, bytes, 1, &lone);
-        out[row] = _mm512_reduce_add_epi32(lone);
-    }
+    for (; row < count; row++)
+        out[row] =
+            _mm512_reduce_add_epi32(sum_row(measure, query, rows + row * bytes, bytes, false));
 }
 
 static void dot_nibbles(const int8_t *query, const uint8_t *rows, size_t bytes, size_t count,
@@ -169,13 +170,6 @@ static void bit_distances(const uint8_t *query, const uint8_t *rows, size_t byte
                           int32_t *out)
 {
     measure_rows(BIT_DISTANCE, query, rows, bytes, count, out);
-}
-
-/* With the intrinsic, gcc 12 copies every sum to another register and back on each step. */
-static inline __m512i add_products(__m512i sum, __m512i codes, __m512i query)
-{
-    __asm__("vpdpbusd %2, %1, %0" : "+v"(sum) : "v"(codes), "v"(query));
-    return sum;
 }
 
 static void dot_tile(const int8_t *queries, const uint8_t *tile, size_t width,

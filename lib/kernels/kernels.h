@@ -26,6 +26,12 @@ enum {
     KERNEL_SETS_MAX = 3
 };
 
+/* Asks for a line in the second-level cache, which can wait for more of them than the first. */
+static inline void prefetch(const void *at)
+{
+    __builtin_prefetch(at, 0, 2);
+}
+
 struct products {
     double cross;  /* a . b */
     double square; /* b . b */
@@ -43,6 +49,14 @@ struct residual {
 struct rounding {
     float coarse; /* a cell is the 16 codes that share a high nibble */
     float fine;   /* a cell is one code */
+};
+
+/* What is stored about a row's codes, and is all that a first pass reads besides them. */
+struct row_facts {
+    float norm;  /* of the residual: the vector less the centre */
+    float step;  /* of the codes, as a share of the norm */
+    float error; /* the length of the rounding error at 4 bits, as a share of the norm */
+    float lift;  /* times the norm, the part of a score that needs no dot product */
 };
 
 /* A bound on a row's score, as weights for its terms: see bound_at. */
@@ -68,6 +82,12 @@ struct tile_terms {
     double error[TILE_ROWS];
     double norm[TILE_ROWS];
 };
+
+static inline struct row_terms terms_of(const struct row_facts *facts, float error)
+{
+    const double norm = facts->norm;
+    return (struct row_terms){norm * facts->step, norm * facts->lift, norm * error, norm};
+}
 
 static inline struct row_terms tile_terms_at(const struct tile_terms *terms, size_t i)
 {
@@ -126,6 +146,11 @@ struct kernels {
     /* `width` is the number of components, a multiple of CODE_UNIT. */
     void (*dot_tile)(const int8_t *queries, const uint8_t *tile, size_t width,
                      int32_t out[TILE_QUERIES][TILE_ROWS]);
+
+    /* ---- Bounds for up to TILE_ROWS rows ---- */
+
+    /* Gives each row's terms_of, with its 4-bit error. */
+    void (*tile_terms)(const struct row_facts *facts, size_t count, struct tile_terms *out);
 
     /* Sets bit i if row i's bound is at least `bar`. */
     uint32_t (*screen_tile)(const struct bound *bound, const struct tile_terms *terms,

@@ -61,14 +61,19 @@ static inline void store_bytes(uint8_t *to, integers values)
 #include "kernels/simd_doubles.h"
 #include "kernels/simd_floats.h"
 
-/* Adds four neighbouring products to each lane. Assembly lets this file be built for plain ARMv8,
- * so that the compiler cannot use a newer instruction anywhere else. */
+/* This file is built for plain ARMv8, and gcc and clang share no way to allow one newer
+ * instruction in it. So sdot is written as its encoding, with a number for each register's name. */
+__asm__(".irp n,0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,"
+        "16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31\n"
+        ".set .Lnumber_v\\n, \\n\n"
+        ".endr");
+#define SDOT ".inst 0x4e809400 | .Lnumber_%0 | (.Lnumber_%1 << 5) | (.Lnumber_%2 << 16)"
+
+/* Adds four neighbouring products to each lane. */
 SPECIALIZED int32x4_t add_products(bool has_sdot, int32x4_t sum, int8x16_t a, int8x16_t b)
 {
     if (has_sdot) {
-        __asm__(".arch armv8.4-a+dotprod\n\tsdot %0.4s, %1.16b, %2.16b"
-                : "+w"(sum)
-                : "w"(a), "w"(b));
+        __asm__(SDOT : "+w"(sum) : "w"(a), "w"(b));
         return sum;
     }
     const int32x4_t low = vpaddlq_s16(vmull_s8(vget_low_s8(a), vget_low_s8(b)));
@@ -99,7 +104,7 @@ SPECIALIZED void dot_few_rows(bool has_sdot, const int8_t *query, const uint8_t 
         const int8x16_t first = vld1q_s8(query + i);
         const int8x16_t second = vld1q_s8(query + bytes + i);
         if (count > 1)
-            __builtin_prefetch(rows + PREFETCH_AHEAD + i * count);
+            prefetch_ahead(rows + i * count);
         UNROLLED
         for (size_t row = 0; row < count; row++)
             sums[row] =

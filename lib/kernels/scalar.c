@@ -202,5 +202,6 @@ const struct kernels kernels_scalar = {
     .bit_distances = bit_distances,
     .tile_query_limit = INT8_MAX,
     .dot_tile = dot_tile,
+    .tile_terms = tile_terms,
     .screen_tile = screen_tile,
 };

@@ -12,7 +12,7 @@ enum {
     LOW_NIBBLE = 0x0f,
     HIGH_NIBBLE = 0xf0,
     TILE_STEP = TILE_ROWS * TILE_DEPTH,
-    PREFETCH_AHEAD = 4096 /* bytes; the hardware's own prefetcher stops at each page's end */
+    PREFETCH_AHEAD = 12 << 10
 };
 
 #define FINE_MIDDLE 0.5F
@@ -23,6 +23,26 @@ extern const struct kernels kernels_avx2;
 extern const struct kernels kernels_avx512;
 extern const struct kernels kernels_neon;
 extern const struct kernels kernels_neon_sdot;
+
+/* Memory delivers about this much in the time that one request takes, and the hardware's own
+ * prefetcher does not look as far. A prefetch reads nothing, so it may pass the end. */
+static inline void prefetch_ahead(const uint8_t *at)
+{
+    prefetch(at + PREFETCH_AHEAD);
+}
+
+/* One plain loop serves every set, since the compiler vectorizes it well. */
+static inline void tile_terms(const struct row_facts *restrict facts, size_t count,
+                              struct tile_terms *restrict out)
+{
+    for (size_t i = 0; i < count; i++) {
+        const struct row_terms row = terms_of(&facts[i], facts[i].error);
+        out->gain[i] = row.gain;
+        out->lift[i] = row.lift;
+        out->error[i] = row.error;
+        out->norm[i] = row.norm;
+    }
+}
 
 /* Quantizes the values from `first` on, and totals the lanes, which hold the earlier ones. */
 struct rounding scalar_quantize_rest(const float *values, size_t first, size_t dim, float factor,

@@ -139,6 +139,6 @@ static uint32_t screen_tile(const struct bound *bound, const struct tile_terms *
 #define SIMD_DOUBLE_KERNELS                                                                        \
     .dot = dot, .products = products, .squared_distance = squared_distance,                        \
     .manhattan = manhattan, .residual_products = residual_products,                                \
-    .residual_scale = residual_scale, .screen_tile = screen_tile
+    .residual_scale = residual_scale, .tile_terms = tile_terms, .screen_tile = screen_tile
 
 #endif

@@ -22,14 +22,6 @@ enum plane { PLANE_COARSE, PLANE_FINE, PLANE_FACTS, PLANE_ERRORS };
 
 enum { NIBBLE_STEPS = 16, CODE_ZERO = 128 };
 
-/* All that the first pass reads besides the high nibbles. */
-struct row_facts {
-    float norm;  /* of the residual: the vector less the centre */
-    float step;  /* of the codes, as a share of the norm */
-    float error; /* the length of the rounding error at 4 bits, as a share of the norm */
-    float lift;  /* times the norm, the part of a score that needs no dot product */
-};
-
 static inline size_t nibble_bytes(uint32_t dim)
 {
     return round_up(divide_up(dim, 2), CODE_UNIT);
@@ -39,12 +31,6 @@ static inline size_t nibble_bytes(uint32_t dim)
 static inline size_t code_width(int metric, uint32_t dim)
 {
     return metric == NIDUS_MANHATTAN ? round_up(dim, CODE_UNIT) : 2 * nibble_bytes(dim);
-}
-
-static inline struct row_terms terms_of(const struct row_facts *facts, float error)
-{
-    const double norm = facts->norm;
-    return (struct row_terms){norm * facts->step, norm * facts->lift, norm * error, norm};
 }
 
 #endif

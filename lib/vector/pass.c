@@ -4,7 +4,7 @@
 
 enum {
     FEWEST_CODED_ROWS = 32,
-    FEWEST_TILED_QUERIES = 6 /* to repay reading both nibbles and laying out a tile */
+    FEWEST_TILED_QUERIES = 7 /* to repay reading both nibbles and laying out a tile */
 };
 
 bool pass_uses_codes(const struct scan_source *source)

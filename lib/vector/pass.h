@@ -5,7 +5,7 @@
 #include "vector/probe.h"
 #include "vector/ranking.h"
 
-enum { STRIP_ROWS = 64 /* what one call of a kernel covers */ };
+enum { STRIP_ROWS = TILE_ROWS /* what one call of a kernel covers */ };
 
 struct span {
     uint32_t source;
@@ -84,6 +84,38 @@ static inline int pass_offer(const struct pass *pass, size_t query, uint32_t sou
     const struct scan_hit best_case = {score_of_merit(metric, best), source, row};
     const double worst_case = score_of_merit(metric, bound_at(&probe->worst, terms, dot));
     return ranking_offer_bounded(&pass->rankings[query], best_case, worst_case, err);
+}
+
+static inline void pass_use_fine_errors(const struct pass *pass, struct span strip,
+                                        struct tile_terms *terms)
+{
+    const float *errors = pass_row(pass, PLANE_ERRORS, strip.first);
+    for (uint32_t i = 0; i < strip.count; i++)
+        terms->error[i] = terms->norm[i] * errors[i];
+}
+
+/* Sets a bit for each row of the strip whose bound reaches the bar. */
+static inline uint32_t pass_screen(const struct pass *pass, size_t query, const struct bound *bound,
+                                   struct span strip, const struct tile_terms *terms,
+                                   const int32_t *dots)
+{
+    const uint32_t passed =
+        pass->scan->kernels->screen_tile(bound, terms, dots, pass_bar(pass, query));
+    return passed & UINT32_MAX >> (STRIP_ROWS - strip.count);
+}
+
+static inline int pass_offer_strip(const struct pass *pass, size_t query, struct span strip,
+                                   const struct tile_terms *terms, const int32_t *dots,
+                                   nidus_error *err)
+{
+    uint32_t passed = pass_screen(pass, query, &pass->probes[query].best, strip, terms, dots);
+    int rc = NIDUS_OK;
+    for (; rc == NIDUS_OK && passed != 0; passed &= passed - 1) {
+        const uint32_t i = (uint32_t)__builtin_ctz(passed);
+        rc = pass_offer(pass, query, strip.source, strip.first + i, tile_terms_at(terms, i),
+                        dots[i], err);
+    }
+    return rc;
 }
 
 #endif

@@ -2,94 +2,121 @@
  * little as it can, and asks for it early. */
 #include "vector/pass.h"
 
-enum { FACTS_AHEAD = 2 * STRIP_ROWS };
-
-/* The rows of a strip that their high nibbles could not rule out. */
-struct survivors {
-    uint32_t count;
-    uint32_t rows[STRIP_ROWS];
-    int32_t dots[STRIP_ROWS];
+enum {
+    FACTS_AHEAD = 4 * STRIP_ROWS,
+    /* With this many survivors, reading the whole strip's low nibbles beats picking theirs. */
+    MANY_SURVIVORS = STRIP_ROWS / 5
 };
 
-static void screen_strip(const struct pass *pass, size_t query, struct span strip,
-                         struct survivors *survivors)
+/* A strip after the pass over its high nibbles. */
+struct screened {
+    _Alignas(CACHE_LINE) int32_t dots[STRIP_ROWS];
+    struct span strip;
+    uint32_t survivors; /* a bit for each row still to be refined */
+};
+
+static void dot_plane(const struct pass *pass, size_t query, enum plane plane, uint32_t first,
+                      uint32_t count, int32_t *dots)
+{
+    pass->scan->kernels->dot_nibbles(pass->query_codes + query * pass->width,
+                                     pass_row(pass, plane, first), pass->width / 2, count, dots);
+}
+
+static int check_fine_rows(const struct pass *pass, uint32_t first, uint32_t count,
+                           nidus_error *err)
+{
+    const int rc = pass_check(pass, PLANE_FINE, first, count, err);
+    return rc == NIDUS_OK ? pass_check(pass, PLANE_ERRORS, first, count, err) : rc;
+}
+
+static void screen(const struct pass *pass, size_t query, struct span strip,
+                   struct tile_terms *terms, struct screened *out)
 {
     const struct row_facts *facts = pass_row(pass, PLANE_FACTS, strip.first);
     for (size_t i = 0; i < strip.count; i += CACHE_LINE / sizeof *facts)
-        __builtin_prefetch(facts + FACTS_AHEAD + i);
+        prefetch(facts + FACTS_AHEAD + i);
 
-    int32_t dots[STRIP_ROWS];
-    pass->scan->kernels->dot_nibbles(pass->query_codes + query * pass->width,
-                                     pass_row(pass, PLANE_COARSE, strip.first), pass->width / 2,
-                                     strip.count, dots);
-
-    const struct bound bound = pass->probes[query].coarse_best;
-    const double bar = pass_bar(pass, query);
-    uint32_t count = 0;
-    for (uint32_t i = 0; i < strip.count; i++) {
-        survivors->rows[count] = strip.first + i;
-        survivors->dots[count] = dots[i];
-        count += bound_at(&bound, terms_of(&facts[i], facts[i].error), dots[i]) >= bar;
-    }
-    survivors->count = count;
+    dot_plane(pass, query, PLANE_COARSE, strip.first, strip.count, out->dots);
+    pass->scan->kernels->tile_terms(facts, strip.count, terms);
+    out->strip = strip;
+    out->survivors =
+        pass_screen(pass, query, &pass->probes[query].coarse_best, strip, terms, out->dots);
 }
 
-static int fetch_fine_rows(const struct pass *pass, const struct survivors *survivors,
+static int refine_strip(const struct pass *pass, size_t query, struct screened *screened,
+                        struct tile_terms *terms, nidus_error *err)
+{
+    const struct span strip = screened->strip;
+    const int rc = check_fine_rows(pass, strip.first, strip.count, err);
+    if (rc != NIDUS_OK)
+        return rc;
+
+    int32_t dots[STRIP_ROWS] = {0};
+    dot_plane(pass, query, PLANE_FINE, strip.first, strip.count, dots);
+    for (uint32_t i = 0; i < STRIP_ROWS; i++)
+        dots[i] += NIBBLE_STEPS * screened->dots[i];
+    screened->survivors = 0;
+    pass_use_fine_errors(pass, strip, terms);
+    return pass_offer_strip(pass, query, strip, terms, dots, err);
+}
+
+static int fetch_survivors(const struct pass *pass, const struct screened *screened,
                            nidus_error *err)
 {
     const size_t bytes = pass->width / 2;
-    for (uint32_t i = 0; i < survivors->count; i++) {
-        const uint32_t row = survivors->rows[i];
-        int rc = pass_check(pass, PLANE_FINE, row, 1, err);
-        if (rc == NIDUS_OK)
-            rc = pass_check(pass, PLANE_ERRORS, row, 1, err);
+    for (uint32_t left = screened->survivors; left != 0; left &= left - 1) {
+        const uint32_t row = screened->strip.first + (uint32_t)__builtin_ctz(left);
+        const int rc = check_fine_rows(pass, row, 1, err);
         if (rc != NIDUS_OK)
             return rc;
 
         const uint8_t *codes = pass_row(pass, PLANE_FINE, row);
         for (size_t offset = 0; offset < bytes; offset += CACHE_LINE)
-            __builtin_prefetch(codes + offset);
-        __builtin_prefetch(codes + bytes - 1);
-        __builtin_prefetch(pass_row(pass, PLANE_ERRORS, row));
+            prefetch(codes + offset);
+        prefetch(codes + bytes - 1);
+        prefetch(pass_row(pass, PLANE_ERRORS, row));
     }
     return NIDUS_OK;
 }
 
-static int refine(const struct pass *pass, size_t query, uint32_t source,
-                  const struct survivors *survivors, nidus_error *err)
+static int refine_survivors(const struct pass *pass, size_t query, const struct screened *screened,
+                            nidus_error *err)
 {
     int rc = NIDUS_OK;
-    for (uint32_t i = 0; rc == NIDUS_OK && i < survivors->count; i++) {
-        const uint32_t row = survivors->rows[i];
+    for (uint32_t left = screened->survivors; rc == NIDUS_OK && left != 0; left &= left - 1) {
+        const uint32_t i = (uint32_t)__builtin_ctz(left);
+        const uint32_t row = screened->strip.first + i;
         int32_t dot = 0;
-        pass->scan->kernels->dot_nibbles(pass->query_codes + query * pass->width,
-                                         pass_row(pass, PLANE_FINE, row), pass->width / 2, 1, &dot);
-        dot += NIBBLE_STEPS * survivors->dots[i];
+        dot_plane(pass, query, PLANE_FINE, row, 1, &dot);
+        dot += NIBBLE_STEPS * screened->dots[i];
 
         const float *error = pass_row(pass, PLANE_ERRORS, row);
         const struct row_terms terms = terms_of(pass_row(pass, PLANE_FACTS, row), *error);
-        rc = pass_offer(pass, query, source, row, terms, dot, err);
+        rc = pass_offer(pass, query, screened->strip.source, row, terms, dot, err);
     }
     return rc;
 }
 
-/* A strip is refined after the next is screened, which gives its low nibbles time to arrive. */
+/* A few survivors are refined after the next strip is screened, which gives their low nibbles
+ * time to arrive. */
 int pass_over_nibbles(const struct pass *pass, size_t query, struct span span, nidus_error *err)
 {
-    struct survivors survivors[2];
-    size_t latest = 0;
-    survivors[latest].count = 0;
+    _Alignas(CACHE_LINE) struct tile_terms terms = {0};
+    struct screened pair[2] = {0};
+    struct screened *latest = &pair[0];
 
     int rc = NIDUS_OK;
     while (rc == NIDUS_OK && span.count > 0) {
-        const size_t previous = latest;
-        latest = 1 - latest;
-        screen_strip(pass, query, span_take(&span, STRIP_ROWS), &survivors[latest]);
-        rc = fetch_fine_rows(pass, &survivors[latest], err);
+        const struct screened *previous = latest;
+        latest = &pair[previous == &pair[0]];
+        screen(pass, query, span_take(&span, STRIP_ROWS), &terms, latest);
+        rc = __builtin_popcount(latest->survivors) >= MANY_SURVIVORS
+                 ? refine_strip(pass, query, latest, &terms, err)
+                 : fetch_survivors(pass, latest, err);
         if (rc == NIDUS_OK)
-            rc = refine(pass, query, span.source, &survivors[previous], err);
+            rc = refine_survivors(pass, query, previous, err);
     }
-    return rc == NIDUS_OK ? refine(pass, query, span.source, &survivors[latest], err) : rc;
+    return rc == NIDUS_OK ? refine_survivors(pass, query, latest, err) : rc;
 }
 
 int pass_over_grid(const struct pass *pass, size_t query, struct span span, nidus_error *err)

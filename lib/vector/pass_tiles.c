@@ -53,8 +53,8 @@ static void join_rows(const struct pass *pass, struct span strip, uint32_t first
             front[i] = (high & (uint32_t)LOW_NIBBLES) << 4 | (low & (uint32_t)LOW_NIBBLES);
             back[i] = (high & ~(uint32_t)LOW_NIBBLES) | (low >> 4 & (uint32_t)LOW_NIBBLES);
         }
-        __builtin_prefetch(coarse[0] + TILE_ROWS * bytes + SQUARE * offset);
-        __builtin_prefetch(fine[0] + TILE_ROWS * bytes + SQUARE * offset);
+        prefetch(coarse[0] + TILE_ROWS * bytes + SQUARE * offset);
+        prefetch(fine[0] + TILE_ROWS * bytes + SQUARE * offset);
         store_transposed(to + offset * TILE_ROWS, front);
         store_transposed(to + (bytes + offset) * TILE_ROWS, back);
     }
@@ -65,31 +65,8 @@ static void fill_tile(const struct pass *pass, struct span strip, struct tile_te
     for (uint32_t first = 0; first < strip.count; first += SQUARE)
         join_rows(pass, strip, first);
 
-    const struct row_facts *facts = pass_row(pass, PLANE_FACTS, strip.first);
-    const float *errors = pass_row(pass, PLANE_ERRORS, strip.first);
-    for (uint32_t i = 0; i < strip.count; i++) {
-        const struct row_terms row = terms_of(&facts[i], errors[i]);
-        terms->gain[i] = row.gain;
-        terms->lift[i] = row.lift;
-        terms->error[i] = row.error;
-        terms->norm[i] = row.norm;
-    }
-}
-
-static int offer_tile(const struct pass *pass, size_t query, struct span strip,
-                      const struct tile_terms *terms, const int32_t *dots, nidus_error *err)
-{
-    uint32_t passed = pass->scan->kernels->screen_tile(&pass->probes[query].best, terms, dots,
-                                                       pass_bar(pass, query));
-    passed &= UINT32_MAX >> (TILE_ROWS - strip.count);
-
-    int rc = NIDUS_OK;
-    for (; rc == NIDUS_OK && passed != 0; passed &= passed - 1) {
-        const uint32_t i = (uint32_t)__builtin_ctz(passed);
-        rc = pass_offer(pass, query, strip.source, strip.first + i, tile_terms_at(terms, i),
-                        dots[i], err);
-    }
-    return rc;
+    pass->scan->kernels->tile_terms(pass_row(pass, PLANE_FACTS, strip.first), strip.count, terms);
+    pass_use_fine_errors(pass, strip, terms);
 }
 
 int pass_over_tiles(const struct pass *pass, struct span span, nidus_error *err)
@@ -105,7 +82,7 @@ int pass_over_tiles(const struct pass *pass, struct span span, nidus_error *err)
             if (query % TILE_QUERIES == 0)
                 pass->scan->kernels->dot_tile(pass->query_codes + query * pass->width, pass->tile,
                                               pass->width, dots);
-            rc = offer_tile(pass, query, strip, &terms, dots[query % TILE_QUERIES], err);
+            rc = pass_offer_strip(pass, query, strip, &terms, dots[query % TILE_QUERIES], err);
         }
     }
     return rc;

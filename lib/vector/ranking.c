@@ -61,7 +61,7 @@ static void prefetch_vector(const struct scan *scan, const struct scan_hit *hit)
     const uint64_t start = hit->row * bytes;
     const uint64_t end = min_u64(start + min_u64(bytes, PREFETCH_BYTES), vectors->length);
     for (uint64_t offset = start; offset < end; offset += CACHE_LINE)
-        __builtin_prefetch(vectors->bytes + offset);
+        prefetch(vectors->bytes + offset);
 }
 
 /* Scores the waiting rows, most promising first, until the bar has passed the rest. */

@@ -11,7 +11,8 @@ enum {
     BLOCK_QUERIES = 512,
     BLOCK_CODE_BYTES = 256 << 10, /* the queries' codes stay in the second-level cache */
     BLOCK_HITS = 1 << 18,         /* bounds the memory of the rankings */
-    CHUNK_BYTES = 256 << 10,
+    CHUNK_BYTES = 1 << 20,
+    FEWEST_CHUNKS = 16,      /* so that threads finish at about the same time */
     ROW_OVERHEAD_BYTES = 64, /* reading these takes as long as the work on any row */
     SEAT_BYTES = 2 << 20     /* reading these takes longer than waking a helper */
 };
@@ -27,6 +28,7 @@ struct sweep {
     size_t query_count;
     uint64_t chunk_rows;
     uint64_t chunk_count;
+    bool backward;
     _Atomic uint64_t claimed; /* chunks, and afterwards queries to finish */
 
     atomic_int failure; /* the first */
@@ -93,6 +95,8 @@ static void scan_chunks(void *context, unsigned seat)
 
     uint64_t chunk = 0;
     while (rc == NIDUS_OK && claim(sweep, seat, sweep->chunk_count, &chunk)) {
+        if (sweep->backward)
+            chunk = sweep->chunk_count - 1 - chunk;
         uint64_t row = chunk * sweep->chunk_rows;
         const uint64_t end = min_u64(row + sweep->chunk_rows, sweep->rows);
         while (rc == NIDUS_OK && row < end) {
@@ -123,11 +127,21 @@ static int share_out(struct sweep *sweep, uint64_t pieces, uint64_t bytes, pool_
     return atomic_load(&sweep->failure);
 }
 
+/* Large scans take turns to go backward, so that each begins with the rows that the last one left
+ * in the cache. */
+static bool take_turn_backward(void)
+{
+    static atomic_uint turns;
+    return atomic_fetch_add_explicit(&turns, 1, memory_order_relaxed) % 2 == 1;
+}
+
 static int sweep_rows(struct sweep *sweep)
 {
     const uint64_t bytes = sweep->bytes * sweep->query_count;
-    sweep->chunk_rows = round_up(CHUNK_BYTES / (bytes / sweep->rows) + 1, STRIP_ROWS);
+    const uint64_t chunks = max_u64(bytes / CHUNK_BYTES, bytes < SEAT_BYTES ? 1 : FEWEST_CHUNKS);
+    sweep->chunk_rows = round_up(divide_up(sweep->rows, chunks), STRIP_ROWS);
     sweep->chunk_count = divide_up(sweep->rows, sweep->chunk_rows);
+    sweep->backward = chunks > 1 && take_turn_backward();
     return share_out(sweep, sweep->chunk_count, bytes, scan_chunks);
 }
 

@@ -1,0 +1,175 @@
+#include "property.h"
+
+#include "base/bytes.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+
+enum {
+    ROOM = 1 << 20, /* a multiple of any page size */
+    EVERY_LENGTH_TO = 150,
+    ROWS = 7
+};
+
+/* The ends of three buffers, each followed by unmapped memory, and a record of the outputs. */
+struct bench {
+    const struct kernels *kernels;
+    uint8_t *ends[3];
+    struct rng rng;
+    bool extreme; /* integers take the values most likely to overflow */
+    uint8_t *record;
+    size_t recorded;
+};
+
+static void record(struct bench *bench, const void *output, size_t size)
+{
+    memcpy(bench->record + bench->recorded, output, size);
+    bench->recorded += size;
+}
+
+static float *random_floats(struct bench *bench, size_t buffer, size_t count)
+{
+    float *values = (float *)bench->ends[buffer] - count;
+    for (size_t i = 0; i < count; i++)
+        values[i] = (float)ldexp(2 * rng_uniform(&bench->rng) - 1, -(int)(i % 5 * 3));
+    return values;
+}
+
+static uint8_t *random_bytes(struct bench *bench, size_t buffer, size_t count)
+{
+    uint8_t *bytes = bench->ends[buffer] - count;
+    for (size_t i = 0; i < count; i++)
+        bytes[i] = bench->extreme ? (buffer == 0 ? 0 : UINT8_MAX) : (uint8_t)rng_next(&bench->rng);
+    return bytes;
+}
+
+static int8_t *random_query(struct bench *bench, size_t count, int limit)
+{
+    int8_t *query = (int8_t *)bench->ends[0] - count;
+    for (size_t i = 0; i < count; i++) {
+        const int value = (int)rng_below(&bench->rng, 2 * limit + 1) - limit;
+        query[i] = (int8_t)(bench->extreme ? limit : value);
+    }
+    return query;
+}
+
+static void run_floats(struct bench *bench, size_t dim)
+{
+    const struct kernels *kernels = bench->kernels;
+    const float *a = random_floats(bench, 0, dim);
+    const float *b = random_floats(bench, 1, dim);
+    const struct residual residual = {a, b, 0.3, -1.7};
+    const struct products products[] = {kernels->products(a, b, dim),
+                                        kernels->residual_products(&residual, dim)};
+    const double sums[] = {kernels->dot(a, b, dim), kernels->squared_distance(a, b, dim),
+                           kernels->manhattan(a, b, dim), kernels->largest_magnitude(a, dim)};
+    record(bench, products, sizeof products);
+    record(bench, sums, sizeof sums);
+
+    float *scaled = (float *)bench->ends[2] - dim;
+    kernels->residual_scale(&residual, dim, 0.9, scaled);
+    record(bench, scaled, dim * sizeof *scaled);
+
+    uint8_t *codes = bench->ends[2] - dim;
+    const float factor = 128 / kernels->largest_magnitude(a, dim);
+    const struct rounding rounding = kernels->quantize(a, dim, factor, 128, codes);
+    record(bench, &rounding, sizeof rounding);
+    record(bench, codes, dim);
+
+    if ((dim & (dim - 1)) == 0) {
+        const void *signs = random_bytes(bench, 0, round_up(dim, 64) / 8);
+        float *values = random_floats(bench, 1, dim);
+        kernels->hadamard(values, dim, signs, 0.7F);
+        record(bench, values, dim * sizeof *values);
+    }
+}
+
+static void run_rows(struct bench *bench, size_t dim)
+{
+    const struct kernels *kernels = bench->kernels;
+    int32_t *out = (int32_t *)bench->ends[2] - ROWS;
+
+    size_t bytes = min_u64(dim, NIDUS_MAX_DIM / 8);
+    const uint8_t *rows = random_bytes(bench, 1, ROWS * bytes);
+    kernels->bit_distances(random_bytes(bench, 0, bytes), rows, bytes, ROWS, out);
+    record(bench, out, ROWS * sizeof *out);
+
+    bytes = round_up(dim, CODE_UNIT);
+    rows = random_bytes(bench, 1, ROWS * bytes);
+    kernels->byte_distances(random_bytes(bench, 0, bytes), rows, bytes, ROWS, out);
+    record(bench, out, ROWS * sizeof *out);
+    kernels->dot_nibbles(random_query(bench, 2 * bytes, INT8_MAX), rows, bytes, ROWS, out);
+    record(bench, out, ROWS * sizeof *out);
+}
+
+static void run_tile(struct bench *bench, size_t width, int limit)
+{
+    int32_t dots[TILE_QUERIES][TILE_ROWS];
+    const uint8_t *tile = random_bytes(bench, 1, TILE_ROWS * width);
+    bench->kernels->dot_tile(random_query(bench, TILE_QUERIES * width, limit), tile, width, dots);
+    record(bench, dots, sizeof dots);
+
+    struct tile_terms terms;
+    for (size_t i = 0; i < TILE_ROWS; i++) {
+        terms.gain[i] = rng_uniform(&bench->rng);
+        terms.lift[i] = rng_uniform(&bench->rng);
+        terms.error[i] = rng_uniform(&bench->rng);
+        terms.norm[i] = rng_uniform(&bench->rng);
+    }
+    const struct bound bound = {100, 1e-5, -2, 3, 5, 7};
+    const double bar = bound_at(&bound, tile_terms_at(&terms, 9), dots[0][9]);
+    const uint32_t passed = bench->kernels->screen_tile(&bound, &terms, dots[0], bar);
+    record(bench, &passed, sizeof passed);
+}
+
+static nidus_bytes run_all(struct bench *bench, const struct kernels *kernels, size_t dim,
+                           int limit)
+{
+    bench->kernels = kernels;
+    bench->rng = rng_new(dim);
+    bench->extreme = dim == NIDUS_MAX_DIM;
+    const size_t start = bench->recorded;
+    run_floats(bench, dim);
+    run_rows(bench, dim);
+    run_tile(bench, round_up(dim, CODE_UNIT), limit);
+    return bytes_of(bench->record + start, bench->recorded - start);
+}
+
+static bool matches_at(struct bench *bench, size_t dim)
+{
+    const struct kernels *sets[KERNEL_SETS_MAX];
+    const size_t scalar = kernels_supported(sets) - 1;
+    for (size_t i = 0; i < scalar; i++) {
+        const int limit = sets[i]->tile_query_limit;
+        bench->recorded = 0;
+        const nidus_bytes wanted = run_all(bench, sets[scalar], dim, limit);
+        if (!bytes_equal(wanted, run_all(bench, sets[i], dim, limit))) {
+            fprintf(stderr, "%s differs from scalar at length %zu\n", sets[i]->name, dim);
+            return false;
+        }
+    }
+    return true;
+}
+
+bool property_kernels_match_scalar(void)
+{
+    struct bench bench = {.record = must_allocate(ROOM)};
+    const size_t mapped = COUNT_OF(bench.ends) * 2 * ROOM;
+    uint8_t *memory = mmap(NULL, mapped, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    for (size_t i = 0; i < COUNT_OF(bench.ends); i++) {
+        bench.ends[i] = memory + (2 * i + 1) * ROOM;
+        if (mprotect(bench.ends[i] - ROOM, ROOM, PROT_READ | PROT_WRITE) != 0)
+            abort();
+    }
+
+    bool matches = true;
+    for (size_t dim = 1; matches && dim <= EVERY_LENGTH_TO; dim++)
+        matches = matches_at(&bench, dim);
+    for (size_t dim = 256; matches && dim <= NIDUS_MAX_DIM; dim *= 2)
+        matches = matches_at(&bench, dim - 1) && matches_at(&bench, dim);
+    munmap(memory, mapped);
+    free(bench.record);
+    return matches;
+}
