@@ -11,8 +11,10 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from itertools import repeat
+from functools import cache
+from itertools import count, repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +26,7 @@ FASHION = Path("/usr/share/datasets/fashion-mnist")
 WORDNET = Path("/usr/share/wordnet")
 ROWS = 100_000
 QUERIES = 2_000
+SHARD = 2_000
 SEED = 20261221
 
 
@@ -47,39 +50,57 @@ def _fashion() -> tuple[Matrix, Matrix]:
 
 
 def glosses() -> list[str]:
-    """WordNet's distinct glosses, in a fixed shuffled order."""
+    """The shortest of WordNet's distinct glosses, without their examples, shortest first.
+
+    Embedding takes time in proportion to length, and these take half as long as whole glosses.
+    """
     found: set[str] = set()
     for part in ("noun", "verb", "adj", "adv"):
         for line in (WORDNET / f"data.{part}").read_text(encoding="latin-1").splitlines():
             if not line.startswith(" ") and "|" in line:
-                found.add(line.split("|", 1)[1].strip())
-    ordered = sorted(found)
-    return [ordered[i] for i in np.random.default_rng(SEED).permutation(len(ordered))]
+                found.add(line.split("|", 1)[1].split('"')[0].strip(" ;:"))
+    return sorted(found - {""}, key=lambda text: (len(text), text))[: ROWS + QUERIES]
 
 
-def _embed(model_name: str, texts: list[str]) -> Matrix:
+@cache
+def _model(name: str) -> Any:
     import torch
     from sentence_transformers import SentenceTransformer
 
     torch.set_num_threads(1)
-    model = SentenceTransformer(f"sentence-transformers/{model_name}", device="cpu")
-    if "avx512_bf16" in Path("/proc/cpuinfo").read_text():
-        # The transformer runs 2.5 times as fast in bfloat16; pooling stays in float32.
-        model[0].to(torch.bfloat16)
-        model[1].register_forward_pre_hook(
-            lambda _, args: args[0].update(token_embeddings=args[0]["token_embeddings"].float())
-        )
-    return np.asarray(model.encode(texts, batch_size=32, show_progress_bar=True), np.float32)
+    return SentenceTransformer(f"sentence-transformers/{name}", device="cpu")
+
+
+def _embed_shard(model_name: str, number: int, texts: list[str]) -> Matrix:
+    """Shards are kept, so that a run that is interrupted goes on where it was."""
+    path = CACHE / "shards" / f"{model_name}.{number}.npy"
+    if not path.exists():
+        model = _model(model_name)
+        lengths = np.array([len(tokens) for tokens in model.tokenizer(texts)["input_ids"]])
+        rows: dict[int, Matrix] = {}
+        for length in np.unique(lengths):  # batches of one length need no padding
+            chosen = np.flatnonzero(lengths == length)
+            vectors = model.encode([texts[i] for i in chosen], batch_size=64)
+            rows.update(zip(chosen.tolist(), vectors, strict=True))
+        _save(path, np.array([rows[i] for i in range(len(texts))], np.float32))
+        print(f"{model_name}: shard {number} is embedded", file=sys.stderr)
+    return np.asarray(np.load(path), np.float32)
 
 
 def _embedded(model_name: str) -> tuple[Matrix, Matrix]:
-    texts = glosses()[: ROWS + QUERIES]
-    cores = len(os.sched_getaffinity(0))
-    step = -(-len(texts) // cores)
-    shares = [texts[start : start + step] for start in range(0, len(texts), step)]
-    with ProcessPoolExecutor(cores) as workers:
-        matrix = np.concatenate(list(workers.map(_embed, repeat(model_name), shares)))
+    texts = glosses()
+    shards = [texts[start : start + SHARD] for start in range(0, len(texts), SHARD)]
+    with ProcessPoolExecutor(len(os.sched_getaffinity(0))) as workers:
+        parts = list(workers.map(_embed_shard, repeat(model_name), count(), shards))
+    matrix = np.concatenate(parts)[np.random.default_rng(SEED).permutation(len(texts))]
     return matrix[:ROWS], matrix[ROWS:]
+
+
+def _save(path: Path, matrix: Matrix) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(".partial.npy")
+    np.save(partial, matrix)
+    partial.rename(path)
 
 
 def _noise() -> tuple[Matrix, Matrix]:
@@ -105,11 +126,8 @@ def load(name: str) -> Dataset:
     metric, make = MAKERS[name]
     files = paths(name)
     if not all(path.exists() for path in files):
-        CACHE.mkdir(parents=True, exist_ok=True)
         for path, matrix in zip(files, make(), strict=True):
-            partial = path.with_suffix(".partial.npy")
-            np.save(partial, matrix)
-            partial.rename(path)
+            _save(path, matrix)
     return Dataset(name, metric, np.load(files[0]), np.load(files[1]))
 
 
