@@ -199,8 +199,10 @@ void json_write_double(struct sink *out, double value)
         return;
     }
     const double magnitude = fabs(value);
-    struct decimal number = round_quickly(magnitude, DBL_DIG);
-    for (int precision = DBL_DIG + 1; precision <= DBL_DECIMAL_DIG; precision++) {
+    /* A subnormal number has fewer bits, so fewer digits may be enough. */
+    const int least = magnitude < DBL_MIN ? 1 : DBL_DIG;
+    struct decimal number = round_quickly(magnitude, least);
+    for (int precision = least + 1; precision <= DBL_DECIMAL_DIG; precision++) {
         if (decimal_value(number) != magnitude)
             number = round_exactly(magnitude, precision);
     }
@@ -210,7 +212,8 @@ void json_write_double(struct sink *out, double value)
 void json_write_float(struct sink *out, float value)
 {
     const float magnitude = fabsf(value);
-    for (int precision = FLT_DIG; isfinite(value) && precision <= FLT_DECIMAL_DIG; precision++) {
+    const int least = magnitude < FLT_MIN ? 1 : FLT_DIG;
+    for (int precision = least; isfinite(value) && precision <= FLT_DECIMAL_DIG; precision++) {
         const struct decimal number = round_quickly(magnitude, precision);
         if ((float)decimal_value(number) == magnitude) {
             write_decimal(out, signbit(value), number);
