@@ -1,5 +1,7 @@
 #include "store/match.h"
 
+#include "base/mem.h"
+
 static int read_and_match(const struct filter *filter, const struct slice *slice, uint32_t number,
                           struct record *record, bool *matches, nidus_error *err)
 {
@@ -16,6 +18,28 @@ int match_record(const struct filter *filter, const struct slice *slice, uint32_
     if (!*matches || filter == NULL)
         return NIDUS_OK;
     return read_and_match(filter, slice, number, &record, matches, err);
+}
+
+int match_select(const struct filter *filter, const struct slice *slice, struct selection *out,
+                 nidus_error *err)
+{
+    (void)filter;
+    *out = (struct selection){
+        .bits = mem_zalloc_array(divide_up(slice->extent, 64), sizeof *out->bits)};
+    if (out->bits == NULL)
+        return error_no_memory(err);
+    for (uint32_t number = 0; number < slice->extent; number++) {
+        const bool live = slice_is_live(slice, number);
+        out->bits[number / 64] |= (uint64_t)live << (number % 64);
+        out->count += live;
+    }
+    return NIDUS_OK;
+}
+
+void selection_free(struct selection *selection)
+{
+    mem_free(selection->bits);
+    *selection = (struct selection){0};
 }
 
 int match_all(const struct filter *filter, const struct collection *collection, match_fn visit,
