@@ -1,0 +1,5 @@
+# The timed loops. driver.py loads them.
+add_library(bench_driver MODULE baselines.c requests.c)
+target_link_libraries(bench_driver PRIVATE nidus::client Threads::Threads)
+set_target_properties(bench_driver PROPERTIES C_VISIBILITY_PRESET default)
+add_dependencies(bench_driver nidusd)

@@ -82,7 +82,7 @@ def _embed_shard(model_name: str, number: int, texts: list[str]) -> Matrix:
             chosen = np.flatnonzero(lengths == length)
             vectors = model.encode([texts[i] for i in chosen], batch_size=64)
             rows.update(zip(chosen.tolist(), vectors, strict=True))
-        _save(path, np.array([rows[i] for i in range(len(texts))], np.float32))
+        save(path, np.array([rows[i] for i in range(len(texts))], np.float32))
         print(f"{model_name}: shard {number} is embedded", file=sys.stderr)
     return np.asarray(np.load(path), np.float32)
 
@@ -96,7 +96,7 @@ def _embedded(model_name: str) -> tuple[Matrix, Matrix]:
     return matrix[:ROWS], matrix[ROWS:]
 
 
-def _save(path: Path, matrix: Matrix) -> None:
+def save(path: Path, matrix: NDArray[Any]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(".partial.npy")
     np.save(partial, matrix)
@@ -127,7 +127,7 @@ def load(name: str) -> Dataset:
     files = paths(name)
     if not all(path.exists() for path in files):
         for path, matrix in zip(files, make(), strict=True):
-            _save(path, matrix)
+            save(path, matrix)
     return Dataset(name, metric, np.load(files[0]), np.load(files[1]))
 
 

@@ -1,0 +1,63 @@
+/* The benchmark's timed loops, in C so that no interpreter is in what is measured.
+ *
+ * Each returns NULL, or what went wrong. Times are in seconds.
+ */
+#ifndef NIDUS_TESTS_BENCH_DRIVER_H
+#define NIDUS_TESTS_BENCH_DRIVER_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <time.h>
+
+enum { MOST_THREADS = 256 };
+
+/* When a step began and ended. */
+struct interval {
+    double start;
+    double end;
+};
+
+static inline double seconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
+
+/* ---- requests.c: nidusd, through the client library ---- */
+
+struct exchange {
+    const void *args; /* a MessagePack map */
+    size_t args_size;
+    void *result; /* likewise, for free() */
+    size_t result_size;
+};
+
+/* Shares the requests among `clients` threads. Each has a connection, and waits for each reply. */
+const char *drive_requests(const char *socket, const char *method, size_t clients, size_t count,
+                           struct exchange *exchanges, struct interval *times);
+
+/* Upserts rows with ids from `first_id`, `batch` in each commit and `window` commits in flight. */
+const char *drive_load(const char *socket, const char *collection, const float *vectors,
+                       size_t rows, size_t dim, size_t first_id, size_t batch, size_t window,
+                       struct interval *time);
+
+/* Starts a daemon, and repeats a request until it is answered. The caller ends the process. */
+const char *drive_start(char *const *argv, const char *socket, const char *method,
+                        struct exchange *exchange, int *pid, struct interval *time);
+
+/* ---- baselines.c: the same work with nothing of nidus in it ---- */
+
+/* Exchanges messages of these sizes with another process, which does only read and write. */
+const char *bare_round_trips(size_t request_size, size_t reply_size, size_t count,
+                             struct interval *times);
+
+/* Appends `count` pieces of `bytes` to a new file, with an fdatasync after each. */
+const char *bare_appends(const char *path, const uint8_t *bytes, size_t piece, size_t count,
+                         struct interval *times);
+
+/* Reads the words `count` times over, shared among threads that are already running. */
+const char *bare_reads(const uint64_t *words, size_t length, size_t threads, size_t count,
+                       struct interval *times);
+
+#endif

@@ -1,0 +1,64 @@
+"""The benchmark's command line. It fails on a wrong answer, and only reports a missed target."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import corpora
+import suite_exact
+import suite_scale
+import suite_small
+import suite_writes
+from driver import Driver
+from harness import Bench
+from report import Report
+
+SUITES: dict[str, Callable[[Bench], None]] = {
+    "exact": suite_exact.one_thread,
+    "latency": suite_exact.two_threads,
+    "batch": suite_exact.batch,
+    "load": suite_writes.load,
+    "commits": suite_writes.commits,
+    "tiny": suite_small.tiny,
+    "million": suite_scale.million,
+    "collections": suite_small.collections,
+}
+
+
+def _describe_machine(bench: Bench) -> None:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    models = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+    with bench.directory() as store, bench.daemon(store) as daemon:
+        info = daemon.first_result
+    system = os.uname()
+    print(
+        f"nidus {info['version']} with {info['kernels']} kernels, on {len(os.sched_getaffinity(0))}"
+        f" cores of {models[0] if models else system.machine}, Linux {system.release}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
+    parser.add_argument("build", type=Path, help="a build directory, with the tests built")
+    parser.add_argument("suites", nargs="*", metavar="suite", help=f"any of {', '.join(SUITES)}")
+    parser.add_argument("--data", nargs="+", default=[], choices=corpora.MAKERS)
+    options = parser.parse_args()
+    for unknown in set(options.suites) - set(SUITES):
+        parser.error(f"no suite is called {unknown}")
+
+    build = options.build.resolve()
+    corpora.CACHE.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=corpora.CACHE) as scratch, TemporaryDirectory() as sockets:
+        bench = Bench(build, Path(scratch), Path(sockets), options.data, Driver(build), Report())
+        _describe_machine(bench)
+        for name in options.suites or SUITES:
+            SUITES[name](bench)
+    bench.report.summary()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+#include "driver.h"
+
+#include <nidus/client.h>
+
+#include <pthread.h>
+#include <spawn.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { START_PATIENCE_SECONDS = 30, START_POLL_NANOSECONDS = 20000 };
+
+struct crowd {
+    const char *socket;
+    const char *method;
+    size_t count;
+    struct exchange *exchanges;
+    struct interval *times;
+    atomic_size_t next;
+    _Atomic(const char *) problem;
+};
+
+/* Closes the client, and keeps its message if `rc` is a failure. */
+static const char *finish(nidus_client *client, int rc)
+{
+    const char *problem = NULL;
+    if (rc != NIDUS_CLIENT_OK)
+        problem = strdup(client != NULL ? nidus_client_error(client) : "out of memory");
+    nidus_client_close(client);
+    return problem;
+}
+
+static int connect_client(const char *socket, nidus_client **out)
+{
+    *out = nidus_client_open(socket);
+    return *out != NULL ? nidus_client_call(*out, "health", NULL, 0, NULL) : NIDUS_CLIENT_IO;
+}
+
+static int call(nidus_client *client, const char *method, struct exchange *exchange, double *end)
+{
+    const int rc = nidus_client_call(client, method, exchange->args, exchange->args_size, NULL);
+    *end = seconds_now();
+    if (rc != NIDUS_CLIENT_OK)
+        return rc;
+    const void *result = nidus_client_result(client, &exchange->result_size);
+    exchange->result = malloc(exchange->result_size);
+    if (exchange->result == NULL)
+        return NIDUS_CLIENT_IO;
+    memcpy(exchange->result, result, exchange->result_size);
+    return NIDUS_CLIENT_OK;
+}
+
+static void *send_requests(void *argument)
+{
+    struct crowd *crowd = argument;
+    nidus_client *client = NULL;
+    int rc = connect_client(crowd->socket, &client);
+    while (rc == NIDUS_CLIENT_OK) {
+        const size_t i = atomic_fetch_add(&crowd->next, 1);
+        if (i >= crowd->count)
+            break;
+        crowd->times[i].start = seconds_now();
+        rc = call(client, crowd->method, &crowd->exchanges[i], &crowd->times[i].end);
+    }
+    const char *problem = finish(client, rc);
+    if (problem != NULL)
+        atomic_store(&crowd->problem, problem);
+    return NULL;
+}
+
+const char *drive_requests(const char *socket, const char *method, size_t clients, size_t count,
+                           struct exchange *exchanges, struct interval *times)
+{
+    struct crowd crowd = {socket, method, count, exchanges, times, 0, NULL};
+    pthread_t threads[MOST_THREADS];
+    size_t started = 0;
+    while (started + 1 < clients && started < MOST_THREADS &&
+           pthread_create(&threads[started], NULL, send_requests, &crowd) == 0)
+        started++;
+    send_requests(&crowd);
+    for (size_t i = 0; i < started; i++)
+        pthread_join(threads[i], NULL);
+    return started + 1 < clients ? "cannot start so many clients" : atomic_load(&crowd.problem);
+}
+
+const char *drive_load(const char *socket, const char *collection, const float *vectors,
+                       size_t rows, size_t dim, size_t first_id, size_t batch, size_t window,
+                       struct interval *time)
+{
+    nidus_client *client = NULL;
+    int rc = connect_client(socket, &client);
+    time->start = seconds_now();
+    for (size_t row = 0; rc == NIDUS_CLIENT_OK && (row < rows || nidus_client_pending(client));) {
+        uint64_t ticket = 0;
+        if (row == rows || nidus_client_pending(client) == window) {
+            rc = nidus_client_receive_any(client, &ticket);
+            continue;
+        }
+        const size_t count = rows - row < batch ? rows - row : batch;
+        rc = nidus_client_upsert_matrix(client, collection, count, NULL, first_id + row,
+                                        vectors + row * dim, dim, &ticket);
+        row += count;
+    }
+    time->end = seconds_now();
+    return finish(client, rc);
+}
+
+const char *drive_start(char *const *argv, const char *socket, const char *method,
+                        struct exchange *exchange, int *pid, struct interval *time)
+{
+    time->start = seconds_now();
+    if (posix_spawn(pid, argv[0], NULL, NULL, argv, environ) != 0)
+        return "cannot start the daemon";
+    for (;;) {
+        /* A new client each time, since one that has failed waits before it tries again. */
+        if (access(socket, F_OK) == 0) {
+            nidus_client *client = nidus_client_open(socket);
+            const int rc =
+                client != NULL ? call(client, method, exchange, &time->end) : NIDUS_CLIENT_IO;
+            if (rc != NIDUS_CLIENT_UNAVAILABLE)
+                return finish(client, rc);
+            nidus_client_close(client);
+        }
+        if (seconds_now() > time->start + START_PATIENCE_SECONDS)
+            return "the daemon did not start";
+        nanosleep(&(struct timespec){.tv_nsec = START_POLL_NANOSECONDS}, NULL);
+    }
+}

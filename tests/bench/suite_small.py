@@ -1,0 +1,86 @@
+"""Small collections: what a request costs besides the search, and what a collection costs."""
+
+from __future__ import annotations
+
+import msgpack
+import numpy as np
+import truth
+from corpora import Dataset
+from daemons import FLAT, Daemon, search_args
+from driver import Args, Times
+from harness import Bench
+from report import duration, megabytes
+
+K = 10
+ROUNDS = 10
+TINY_SHAPES = ((10, 384), (100, 384))
+COLLECTIONS = 10_000
+RECORDS = 10
+DIM = 384
+
+
+def _round_trips(bench: Bench, reader: Daemon, data: Dataset) -> tuple[Times, Times]:
+    known = truth.load(data)
+    requests = [search_args(query, K) for query in data.queries]
+    searches, trips = [], []
+    for _ in range(ROUNDS):
+        times, results = reader.timed("search", requests)
+        searches.append(times)
+        request = msgpack.packb([0, 1, "search", [requests[0]]])
+        reply = msgpack.packb([1, 1, None, results[0]])
+        trips.append(bench.driver.bare_round_trips(len(request), len(reply), len(requests)))
+        known.check_exact(results, K)
+    return Times.joined(searches), Times.joined(trips)
+
+
+def tiny(bench: Bench) -> None:
+    for rows, dim in TINY_SHAPES:
+        bench.report.heading(f"Top-{K} of a collection of {rows} × {dim}")
+        vectors = np.random.default_rng(0).standard_normal((rows + truth.QUERIES, dim), np.float32)
+        data = Dataset("tiny", "cosine", vectors[:rows], vectors[rows:])
+        with bench.store_of(data) as store, bench.daemon(store, reader=True) as reader:
+            search, trip = _round_trips(bench, reader, data)
+        bench.report.figure("nidus", f"median {duration(search.median)}")
+        bench.report.figure("a bare round trip of those bytes", f"median {duration(trip.median)}")
+        name = f"a search of {rows} × {dim} against a bare round trip"
+        bench.report.at_most(name, search.median / trip.median, 1.6)
+
+
+def collections(bench: Bench) -> None:
+    bench.report.heading(f"{COLLECTIONS:,} collections of {RECORDS} × {DIM}")
+    vectors = np.random.default_rng(0).standard_normal((COLLECTIONS, RECORDS, DIM), np.float32)
+    names = [f"c{number}" for number in range(COLLECTIONS)]
+    fills: list[Args] = []
+    for name, rows in zip(names, vectors, strict=True):
+        records = [{"id": i, "vector": row.tobytes()} for i, row in enumerate(rows)]
+        create = ["create_collection", {"collection": name, "index": FLAT}]
+        fills.append({"ops": [create, ["upsert", {"collection": name, "records": records}]]})
+    searches = [
+        search_args(rows[-1], 1, collection=name) for name, rows in zip(names, vectors, strict=True)
+    ]
+
+    with bench.directory() as store:
+        with bench.daemon(store) as writer:
+            times, _ = writer.timed("batch", fills, clients=8)
+            bench.report.figure("filling, a commit each from 8 clients", duration(times.elapsed))
+            writer.settle()
+        sizes = [path.stat().st_size for path in store.iterdir()]
+        bench.report.figure("on disk", f"{megabytes(sum(sizes))} in {len(sizes)} files")
+
+        for role in ("writer", "reader"):
+            starts = []
+            for _ in range(ROUNDS):
+                with bench.daemon(
+                    store, reader=role == "reader", first=("search", searches[-1])
+                ) as daemon:
+                    assert daemon.first_result["hits"][0]["id"] == RECORDS - 1
+                    starts.append(daemon.start_time)
+            start = duration(Times.joined(starts).median)
+            bench.report.figure(f"a {role}'s start to its first answer", f"median {start}")
+
+        with bench.daemon(store, reader=True, first=("search", searches[-1])) as reader:
+            bench.report.figure("a reader's own memory", megabytes(reader.memory("Anonymous")))
+            _, results = reader.timed("search", searches)
+            assert (truth.ids_of(results) == RECORDS - 1).all()
+            memory = megabytes(reader.memory("Anonymous"))
+            bench.report.figure("the same after a search in each", memory)
