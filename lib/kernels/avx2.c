@@ -150,6 +150,38 @@ static void dot_nibbles(const int8_t *query, const uint8_t *rows, size_t bytes, 
     measure_rows(NIBBLE_PRODUCT, (const uint8_t *)query, rows, bytes, count, out);
 }
 
+SPECIALIZED __m128i dot_few_listed(const uint8_t *query, const uint8_t *plane, size_t bytes,
+                                   const uint32_t *rows, size_t count)
+{
+    __m256i sums[ROWS_AT_ONCE] = {0};
+    size_t i = 0;
+    for (; i + REGISTER <= bytes; i += REGISTER) {
+        UNROLLED
+        for (size_t j = 0; j < count; j++)
+            sums[j] = add_bytes(NIBBLE_PRODUCT, sums[j], query + i, bytes,
+                                plane + rows[j] * bytes + i, REGISTER);
+    }
+    if (i < bytes) {
+        UNROLLED
+        for (size_t j = 0; j < count; j++)
+            sums[j] = add_bytes(NIBBLE_PRODUCT, sums[j], query + i, bytes,
+                                plane + rows[j] * bytes + i, CODE_UNIT);
+    }
+    return total_each(sums);
+}
+
+static void dot_listed(const int8_t *query, const uint8_t *plane, size_t bytes,
+                       const uint32_t *rows, size_t count, int32_t *out)
+{
+    const uint8_t *bits = (const uint8_t *)query;
+    size_t i = 0;
+    for (; i + ROWS_AT_ONCE <= count; i += ROWS_AT_ONCE)
+        _mm_storeu_si128((void *)(out + i),
+                         dot_few_listed(bits, plane, bytes, rows + i, ROWS_AT_ONCE));
+    for (; i < count; i++)
+        out[i] = _mm_cvtsi128_si32(dot_few_listed(bits, plane, bytes, rows + i, 1));
+}
+
 static void byte_distances(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
                            int32_t *out)
 {
@@ -208,6 +240,7 @@ const struct kernels kernels_avx2 = {
     SIMD_DOUBLE_KERNELS,
     SIMD_FLOAT_KERNELS,
     .dot_nibbles = dot_nibbles,
+    .dot_listed = dot_listed,
     .byte_distances = byte_distances,
     .bit_distances = bit_distances,
     .tile_query_limit = QUERY_LIMIT,

@@ -160,6 +160,23 @@ static void dot_nibbles(const int8_t *query, const uint8_t *rows, size_t bytes, 
     measure_rows(NIBBLE_PRODUCT, (const uint8_t *)query, rows, bytes, count, out);
 }
 
+static void dot_listed(const int8_t *query, const uint8_t *plane, size_t bytes,
+                       const uint32_t *rows, size_t count, int32_t *out)
+{
+    const uint8_t *bits = (const uint8_t *)query;
+    size_t i = 0;
+    for (; i + ROWS_AT_ONCE <= count; i += ROWS_AT_ONCE) {
+        __m512i sums[ROWS_AT_ONCE];
+        UNROLLED
+        for (size_t j = 0; j < ROWS_AT_ONCE; j++)
+            sums[j] = sum_row(NIBBLE_PRODUCT, bits, plane + rows[i + j] * bytes, bytes, false);
+        _mm_storeu_si128((void *)(out + i), total_each(sums));
+    }
+    for (; i < count; i++)
+        out[i] = _mm512_reduce_add_epi32(
+            sum_row(NIBBLE_PRODUCT, bits, plane + rows[i] * bytes, bytes, false));
+}
+
 static void byte_distances(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
                            int32_t *out)
 {
@@ -198,6 +215,7 @@ const struct kernels kernels_avx512 = {
     SIMD_DOUBLE_KERNELS,
     SIMD_FLOAT_KERNELS,
     .dot_nibbles = dot_nibbles,
+    .dot_listed = dot_listed,
     .byte_distances = byte_distances,
     .bit_distances = bit_distances,
     .tile_query_limit = INT8_MAX,

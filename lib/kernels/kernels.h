@@ -139,6 +139,10 @@ struct kernels {
     void (*bit_distances)(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
                           int32_t *out);
 
+    /* dot_nibbles for the listed rows of a plane, which it leaves to the caller to prefetch. */
+    void (*dot_listed)(const int8_t *query, const uint8_t *plane, size_t bytes,
+                       const uint32_t *rows, size_t count, int32_t *out);
+
     /* ---- TILE_QUERIES consecutive queries against a tile ---- */
 
     int tile_query_limit; /* the largest magnitude that dot_tile allows in a query */

@@ -137,6 +137,20 @@ static void dot_nibbles_sdot(const int8_t *query, const uint8_t *rows, size_t by
     dot_rows(true, query, rows, bytes, count, out);
 }
 
+static void dot_listed(const int8_t *query, const uint8_t *plane, size_t bytes,
+                       const uint32_t *rows, size_t count, int32_t *out)
+{
+    for (size_t i = 0; i < count; i++)
+        dot_few_rows(false, query, plane + rows[i] * bytes, bytes, 1, out + i);
+}
+
+static void dot_listed_sdot(const int8_t *query, const uint8_t *plane, size_t bytes,
+                            const uint32_t *rows, size_t count, int32_t *out)
+{
+    for (size_t i = 0; i < count; i++)
+        dot_few_rows(true, query, plane + rows[i] * bytes, bytes, 1, out + i);
+}
+
 static void byte_distances(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
                            int32_t *out)
 {
@@ -217,12 +231,14 @@ static void dot_tile_sdot(const int8_t *queries, const uint8_t *tile, size_t wid
 const struct kernels kernels_neon = {
     NEON_KERNELS,
     .dot_nibbles = dot_nibbles,
+    .dot_listed = dot_listed,
     .dot_tile = dot_tile,
 };
 
 const struct kernels kernels_neon_sdot = {
     NEON_KERNELS,
     .dot_nibbles = dot_nibbles_sdot,
+    .dot_listed = dot_listed_sdot,
     .dot_tile = dot_tile_sdot,
 };
 

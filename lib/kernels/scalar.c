@@ -139,6 +139,13 @@ static void dot_nibbles(const int8_t *query, const uint8_t *rows, size_t bytes, 
     }
 }
 
+static void dot_listed(const int8_t *query, const uint8_t *plane, size_t bytes,
+                       const uint32_t *rows, size_t count, int32_t *out)
+{
+    for (size_t i = 0; i < count; i++)
+        dot_nibbles(query, plane + rows[i] * bytes, bytes, 1, &out[i]);
+}
+
 static void byte_distances(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
                            int32_t *out)
 {
@@ -198,6 +205,7 @@ const struct kernels kernels_scalar = {
     .largest_magnitude = largest_magnitude,
     .quantize = quantize,
     .dot_nibbles = dot_nibbles,
+    .dot_listed = dot_listed,
     .byte_distances = byte_distances,
     .bit_distances = bit_distances,
     .tile_query_limit = INT8_MAX,

@@ -102,6 +102,12 @@ static void run_rows(struct bench *bench, size_t dim)
     record(bench, out, ROWS * sizeof *out);
     kernels->dot_nibbles(random_query(bench, 2 * bytes, INT8_MAX), rows, bytes, ROWS, out);
     record(bench, out, ROWS * sizeof *out);
+
+    uint32_t listed[ROWS];
+    for (size_t i = 0; i < ROWS; i++)
+        listed[i] = (uint32_t)rng_below(&bench->rng, ROWS);
+    kernels->dot_listed(random_query(bench, 2 * bytes, INT8_MAX), rows, bytes, listed, ROWS, out);
+    record(bench, out, ROWS * sizeof *out);
 }
 
 static void run_tile(struct bench *bench, size_t width, int limit)
