@@ -1,6 +1,7 @@
 set(compiler ${CMAKE_C_COMPILER})
 if(NIDUS_SANITIZE)
   string(APPEND compiler " -fsanitize=${NIDUS_SANITIZE}")
+  set(sanitized SANITIZED)
 endif()
 
 add_library(test_client_support STATIC mock.c support.c)
@@ -8,8 +9,7 @@ target_link_libraries(test_client_support PUBLIC nidus_client nidus_json test_da
 target_compile_definitions(test_client_support PUBLIC
   BUILD_DIRECTORY="${PROJECT_BINARY_DIR}" SOURCE_DIRECTORY="${PROJECT_SOURCE_DIR}"
   LIBRARY_DIRECTORY="${CMAKE_INSTALL_LIBDIR}" COMPILER="${compiler}"
-  CMAKE_COMMAND="${CMAKE_COMMAND}" CMAKE_GENERATOR="${CMAKE_GENERATOR}"
-  $<$<BOOL:${NIDUS_SANITIZE}>:SANITIZED>)
+  CMAKE_COMMAND="${CMAKE_COMMAND}" CMAKE_GENERATOR="${CMAKE_GENERATOR}" ${sanitized})
 add_dependencies(test_client_support nidus_cli)
 
 foreach(subject json faults library import command real_data)
