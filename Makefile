@@ -1,6 +1,7 @@
 # Short cuts over CMake. On Debian each first installs the packages that it lacks.
 BUILD ?= build
 PREFIX ?= /usr/local
+LINT_BUILD ?= $(BUILD)-lint
 
 .PHONY: all demo test bench lint install format clean
 
@@ -22,7 +23,7 @@ bench:
 
 lint:
 	@bash .ci/packages build test lint
-	@bash .ci/lint $(BUILD)-lint
+	@bash .ci/lint $(LINT_BUILD)
 
 install: all
 	cmake --install $(BUILD)
