@@ -1,6 +1,7 @@
 #include "daemon/flight.h"
 
 #include "daemon/logger.h"
+#include "daemon/serve.h"
 #include "daemon/server.h"
 
 /* Roughly what one value of a message takes up once it is decoded. */
@@ -99,6 +100,10 @@ void flight_return(struct request *request)
         return;
     }
     connection_wake(connection);
+    if (request->step == STEP_READ && serve_ends_on_loop(request->method)) {
+        request->on_loop = true;
+        serve_read(request, ROOM_NONE);
+    }
     if (request->step == STEP_READ)
         list_append(&connection->in_flight.parked, &request->link);
     else

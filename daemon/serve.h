@@ -4,8 +4,11 @@
 
 #include "daemon/args.h"
 
-/* Whether a read only reports figures. Such a one needs no snapshot, and must run on the loop. */
+/* Whether a read needs no snapshot, so that it can be answered whatever the store is doing. */
 bool serve_is_status(const struct method *method);
+
+/* Whether a read reports figures that only the loop may touch. A worker only gets its snapshot. */
+bool serve_ends_on_loop(const struct method *method);
 
 /* Answers a read, after waiting for a snapshot if it has none. The request stays at STEP_READ if it
  * is on the loop and not short, or if there is no room for its reply: then run it again. */

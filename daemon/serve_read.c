@@ -107,18 +107,25 @@ static enum served (*const handlers[METHOD_TOTAL])(struct request *, const struc
 
 bool serve_is_status(const struct method *method)
 {
-    return method->id == METHOD_HEALTH || method->id == METHOD_STATS;
+    return method->id == METHOD_HEALTH;
+}
+
+bool serve_ends_on_loop(const struct method *method)
+{
+    return method->id == METHOD_STATS;
 }
 
 static bool ensure_snapshot(struct request *request)
 {
-    if (request->snapshot != NULL || serve_is_status(request->method))
+    if (request->snapshot != NULL || request->on_loop)
         return true;
     nidus_error err;
     if (nidus_snapshot_take(request->service->store, true, &request->snapshot, &err) == NIDUS_OK)
         return true;
-    /* info wants one only to bring a reader's seq up to date, and must work on a damaged store. */
-    return request->method->id == METHOD_INFO || failure_from_engine(&request->failure, NULL, &err);
+    /* These want one only to bring a reader up to date, and must work on a damaged store. */
+    const enum method_id id = request->method->id;
+    return id == METHOD_INFO || id == METHOD_STATS ||
+           failure_from_engine(&request->failure, NULL, &err);
 }
 
 void serve_read(struct request *request, enum reply_room room)

@@ -127,6 +127,8 @@ enum served serve_health(struct request *request, const struct args *args)
 enum served serve_stats(struct request *request, const struct args *args)
 {
     (void)args;
+    if (!request->on_loop)
+        return NOT_SHORT;
     const nidus_status status = status_of(request);
     const struct service *service = request->service;
     const struct figure figures[] = {

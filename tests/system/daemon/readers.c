@@ -34,6 +34,20 @@ START_TEST(a_reader_may_start_before_the_writer)
 }
 END_TEST
 
+START_TEST(the_figures_of_a_reader_include_what_was_acknowledged)
+{
+    const char *dir = scratch_directory();
+    struct served reader = start_reader(dir);
+    struct served writer = start_writer(dir);
+    for (uint64_t made = 1; made <= 20; made++) {
+        call(&writer.rpc, "create_collection", text_of("{collection: c%ju}", (uintmax_t)made));
+        ck_assert_uint_eq(figure(&reader.rpc, "stats", "", "collections"), made);
+    }
+    stop(&writer);
+    stop(&reader);
+}
+END_TEST
+
 START_TEST(readers_see_each_write_once_it_is_acknowledged)
 {
     const char *dir = scratch_directory();
@@ -141,6 +155,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_reader_may_start_before_the_writer, 0, 2);
     tcase_add_loop_test(tests, readers_see_each_write_once_it_is_acknowledged, 0, 2);
+    tcase_add_test(tests, the_figures_of_a_reader_include_what_was_acknowledged);
     tcase_add_test(tests, a_reader_refuses_writes);
     tcase_add_test(tests, a_reader_needs_no_write_permission);
     tcase_add_test(tests, a_reader_outlives_a_stopped_killed_and_restarted_writer);
