@@ -34,9 +34,9 @@ enum flag {
     FLAG_VERIFY,
     FLAG_REPAIR,
     FLAG_BACKUP,
-    FLAG_HELP,
     FLAG_VERSION,
-    FLAG_NOT_YET
+    FLAG_NOT_YET,
+    FLAG_HELP = 'h'
 };
 
 static const struct option known[] = {
@@ -81,7 +81,7 @@ const char flags_help[] =
     "  --compact-ratio R|off   rewrite a file when this share of it is dead (0.5)\n"
     "  --log-level LEVEL       error, warning, info or debug (info)\n"
     "  --log-format text|json  of the lines on standard error (text)\n"
-    "  --help, --version\n";
+    "  -h, --help, --version\n";
 
 __attribute__((format(printf, 1, 2))) static bool complain(const char *format, ...)
 {
@@ -227,7 +227,7 @@ bool flags_parse(int argc, char **argv, struct flags *flags)
                             .log_level = NIDUS_LOG_INFO};
     opterr = 0;
     int index = 0;
-    for (int word = optind, flag; (flag = getopt_long(argc, argv, "+:", known, &index)) != -1;
+    for (int word = optind, flag; (flag = getopt_long(argc, argv, "+:h", known, &index)) != -1;
          word = optind) {
         if (flag == ':')
             return complain("%s needs a value", argv[word]);

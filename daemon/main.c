@@ -3,10 +3,12 @@
 #include "daemon/logger.h"
 #include "daemon/server.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sysexits.h>
+#include <unistd.h>
 
 static int exit_status_for(const nidus_error *err)
 {
@@ -84,8 +86,20 @@ static int look_after(struct flags *flags)
     return lost ? EX_DATAERR : EXIT_SUCCESS;
 }
 
+/* Otherwise a client's socket could take the place of standard error, and be sent the log. */
+static bool fill_standard_descriptors(void)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) != fd)
+            return false;
+    }
+    return true;
+}
+
 int main(int argc, char **argv)
 {
+    if (!fill_standard_descriptors())
+        return EXIT_FAILURE;
     struct flags flags;
     if (!flags_parse(argc, argv, &flags))
         return EX_USAGE;

@@ -32,7 +32,8 @@ struct import {
     struct cli *cli;
     struct loader loader;
     const struct format *format; /* or NULL to let each file tell */
-    const char *metric;          /* until the collection has been made with it */
+    const char *metric;          /* or NULL for whichever the collection has */
+    bool has_items;
     bool has_first_id;
     uint64_t next_id;
     bool ids_used_up;
@@ -50,15 +51,13 @@ static struct sink *start_arguments(struct import *import, size_t others)
     return &import->scratch;
 }
 
-/* Put off until there is a record, so that an unreadable file leaves no collection behind. */
 static enum status create_collection(struct import *import)
 {
-    if (import->metric == NULL)
-        return STATUS_OK;
-    struct sink *args = start_arguments(import, 1);
-    pack_text(args, "metric");
-    pack_text(args, import->metric);
-    import->metric = NULL;
+    struct sink *args = start_arguments(import, import->metric != NULL);
+    if (import->metric != NULL) {
+        pack_text(args, "metric");
+        pack_text(args, import->metric);
+    }
     return cli_call(import->cli, "create_collection", args, NULL);
 }
 
@@ -110,7 +109,10 @@ static enum status add_row(struct import *import, const struct source *source)
 
 static enum status add_item(struct import *import, const struct source *source)
 {
-    const enum status status = create_collection(import);
+    /* Put off until there is a record, so that an unreadable file leaves no collection behind. */
+    const bool creates = !import->has_items && import->metric != NULL;
+    import->has_items = true;
+    const enum status status = creates ? create_collection(import) : STATUS_OK;
     if (status != STATUS_OK)
         return status;
     if (source->format->is_matrix)
@@ -142,7 +144,7 @@ static void report(const struct import *import, enum status status)
     const struct loader *loader = &import->loader;
     const uint64_t added = loader->added;
     const uint64_t replaced = loader->replaced;
-    if (status != STATUS_OK && added + replaced == 0 && loader->status != STATUS_FAILED)
+    if (status != STATUS_OK && added + replaced == 0 && !loader->in_doubt)
         cli_say("import stopped; nothing was stored");
     else if (status != STATUS_OK)
         cli_say("import stopped; what came before %s is stored (%" PRIu64 " added, %" PRIu64
@@ -186,7 +188,7 @@ static enum status run(struct cli *cli, const char *const *values)
         status = import_file(&import, "-");
     for (size_t i = 1; status == STATUS_OK && i < cli->operand_count; i++)
         status = import_file(&import, cli->operands[i]);
-    if (status == STATUS_OK)
+    if (status == STATUS_OK && !import.has_items)
         status = create_collection(&import);
 
     const enum status loaded = loader_finish(&import.loader);

@@ -55,6 +55,7 @@ static void fail_batch(struct loader *loader, const struct batch *batch, int cod
         loader->status = said ? cli_status(code) : cli_check(loader->cli, code);
     }
     const bool unknown = code == NIDUS_CLIENT_IO || code == NIDUS_CLIENT_TIMEOUT;
+    loader->in_doubt |= unknown;
     say_fate(batch, unknown ? "may or may not be stored" : "not stored");
 }
 

@@ -28,6 +28,7 @@ struct loader {
     uint64_t added;
     uint64_t replaced;
     enum status status; /* of the first batch that failed */
+    bool in_doubt;      /* some batch may or may not be stored */
 };
 
 /* Adds one record, a MessagePack map. */

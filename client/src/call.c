@@ -18,6 +18,7 @@ void call_list_init(struct call_list *list)
 {
     TAILQ_INIT(&list->head);
     list->writes = 0;
+    list->overdue = 0;
 }
 
 void calls_init(struct calls *calls)
@@ -83,6 +84,7 @@ struct call *call_begin(struct calls *calls, const char *method, struct failure 
     call->for_readers = known != NULL && known->role == ROLE_READ;
     call->ticket = ++calls->serial << INDEX_BITS | call->ticket % MOST_CALLS;
     call->forgotten = false;
+    call->overdue = false;
     call->attempts = 0;
     call->failovers = 0;
     call->spliced_bytes = 0;
@@ -135,12 +137,20 @@ void call_move(struct call *call, struct call_list *list)
     if (call->list != NULL) {
         TAILQ_REMOVE(&call->list->head, call, entry);
         call->list->writes -= call->writes;
+        call->list->overdue -= call->overdue;
     }
     call->list = list;
     if (list != NULL) {
         TAILQ_INSERT_TAIL(&list->head, call, entry);
         list->writes += call->writes;
+        list->overdue += call->overdue;
     }
+}
+
+void call_mark_overdue(struct call *call)
+{
+    call->list->overdue += !call->overdue;
+    call->overdue = true;
 }
 
 void call_release(struct calls *calls, struct call *call)

@@ -25,7 +25,8 @@ struct splice {
 
 struct call_list {
     TAILQ_HEAD(, call) head;
-    size_t writes; /* how many of its calls write */
+    size_t writes;  /* how many of its calls write */
+    size_t overdue; /* how many of those are overdue */
 };
 
 struct call {
@@ -37,6 +38,7 @@ struct call {
     bool issued;    /* the user holds its ticket */
     bool forgotten; /* nobody wants its reply */
     bool delivered; /* its last byte was sent, so the daemon may have acted on it */
+    bool overdue;   /* a write whose caller was told that it timed out */
     unsigned attempts;
     unsigned failovers; /* how many readers were given up on for their silence */
     struct sink request;
@@ -80,6 +82,9 @@ int call_check(const struct call *call, struct failure *failure);
 
 /* Moves a call to the end of a list, or out of any if that is NULL. */
 void call_move(struct call *call, struct call_list *list);
+
+/* Notes that the wait for a write, which is in a list, has timed out. */
+void call_mark_overdue(struct call *call);
 
 /* Gives up a call in any state. One that is on a link stays there, forgotten. */
 void call_release(struct calls *calls, struct call *call);

@@ -6,6 +6,7 @@
 #include "proto/json.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -98,10 +99,21 @@ static int set_timeout(int fd, int option, int milliseconds)
     return setsockopt(fd, SOL_SOCKET, option, &time, sizeof time) == 0 ? 0 : -errno;
 }
 
+/* A program that has closed its standard output must not print into the connection. */
+static int new_socket(void)
+{
+    const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (fd < 0 || fd > STDERR_FILENO)
+        return fd;
+    const int moved = fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    close(fd);
+    return moved;
+}
+
 /* Returns 0 or a negative errno. */
 static int open_socket(struct link *link, const char *path, int64_t deadline)
 {
-    link->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    link->fd = new_socket();
     if (link->fd < 0)
         return -errno;
     /* Only a wish, which the kernel caps: a bulk load switches processes less often. */

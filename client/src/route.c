@@ -22,10 +22,11 @@ static struct link *next_rested_reader(nidus_client *client, int64_t now)
 
 static struct link *choose_link(nidus_client *client, const struct call *call)
 {
-    /* Only the writer's own connection orders a read after writes that are not acknowledged. */
+    /* Only the writer's own connection orders a read after writes that are not acknowledged. One
+     * that has timed out is promised to nobody, and must not tie reads to a writer that hangs. */
     struct link *writer = client->writer;
-    if (writer != NULL &&
-        (client->link_count == 1 || !call->for_readers || writer->sent.writes > 0))
+    if (writer != NULL && (client->link_count == 1 || !call->for_readers ||
+                           writer->sent.writes > writer->sent.overdue))
         return writer;
 
     const int64_t now = clock_now();
@@ -40,7 +41,7 @@ static struct link *choose_link(nidus_client *client, const struct call *call)
         if (client->links[i]->fd >= 0)
             return client->links[i];
     }
-    client->turn = (client->turn + 1) % client->link_count;
+    client->turn = client->turn < client->link_count - 1 ? client->turn + 1 : 0;
     return client->links[client->turn];
 }
 
@@ -122,6 +123,15 @@ static bool is_done(const nidus_client *client, const struct call *call)
     return call != NULL ? call->list == done : call_list_first(done) != NULL;
 }
 
+static int time_out(nidus_client *client, struct call *call)
+{
+    const bool writes = call != NULL && call->writes;
+    if (writes)
+        call_mark_overdue(call);
+    return failure_set(&client->failure, NIDUS_CLIENT_TIMEOUT, "no reply within %u ms%s",
+                       client->timeout, writes ? "; the write may yet be applied" : "");
+}
+
 int route_wait(nidus_client *client, struct call *call, int64_t deadline)
 {
     while (!is_done(client, call)) {
@@ -131,9 +141,7 @@ int route_wait(nidus_client *client, struct call *call, int64_t deadline)
             wait_for_links(client, deadline);
 
         if (!is_done(client, call) && clock_now() >= deadline)
-            return failure_set(
-                &client->failure, NIDUS_CLIENT_TIMEOUT, "no reply within %u ms%s", client->timeout,
-                call != NULL && call->writes ? "; the write may yet be applied" : "");
+            return time_out(client, call);
     }
     return NIDUS_CLIENT_OK;
 }

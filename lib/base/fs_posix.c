@@ -46,6 +46,17 @@ static int status_of(long result)
     return result < 0 ? errno : 0;
 }
 
+/* A host program that has closed its standard output must not print into a store's file. */
+static int open_above_standard(int directory, const char *path, int flags, mode_t mode)
+{
+    const int fd = TEMP_FAILURE_RETRY(openat(directory, path, flags | O_CLOEXEC, mode));
+    if (fd < 0 || fd > STDERR_FILENO)
+        return fd;
+    const int moved = fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    (void)close(fd);
+    return moved;
+}
+
 static int posix_open(struct fs *fs, const char *name, enum fs_mode mode, intptr_t *handle)
 {
     static const int flags[] = {
@@ -53,8 +64,8 @@ static int posix_open(struct fs *fs, const char *name, enum fs_mode mode, intptr
     struct path room;
     const char *path = locate(fs, name, &room);
     /* O_NONBLOCK only keeps a FIFO under a store file's name from hanging us. */
-    const int fd = TEMP_FAILURE_RETRY(openat(
-        self(fs)->directory, path, flags[mode] | O_CLOEXEC | O_NONBLOCK, self(fs)->file_mode));
+    const int fd = open_above_standard(self(fs)->directory, path, flags[mode] | O_NONBLOCK,
+                                       self(fs)->file_mode);
     if (fd < 0)
         return errno;
     if (mode == FS_CREATE)
@@ -243,8 +254,8 @@ static int take_locks(const struct posix_fs *posix)
 static int posix_lock(struct fs *fs, long *holder)
 {
     struct posix_fs *posix = self(fs);
-    posix->lock = openat(posix->directory, "lock", O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW,
-                         posix->file_mode);
+    posix->lock = open_above_standard(posix->directory, "lock", O_RDWR | O_CREAT | O_NOFOLLOW,
+                                      posix->file_mode);
     if (posix->lock < 0)
         return errno;
 

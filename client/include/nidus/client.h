@@ -4,7 +4,8 @@
  *  - It reconnects by itself after a daemon restarts, and in the child of a fork.
  *  - It never resends a write that may have been applied. A write that ends in NIDUS_CLIENT_IO or
  *    NIDUS_CLIENT_TIMEOUT has an unknown outcome; after any other failure nothing was written.
- *  - A read sees every write that this client sent before it, whichever daemon answers.
+ *  - A read sees every write that this client sent before it, whichever daemon answers. The
+ *    exception is a write that timed out, so that reads go on while the writer hangs.
  *  - A late reply is never taken for another's, and a malformed one is an error, not a crash.
  *  - No call prints, exits, raises SIGPIPE, starts a thread or leaks a descriptor across exec.
  *

@@ -218,10 +218,10 @@ enum nidus_op_kind {
 
 typedef struct nidus_op {
     int kind;
+    bool replace;
     nidus_bytes collection;
     const nidus_settings *settings;
     nidus_bytes to;
-    bool replace;
     nidus_bytes meta;
     const nidus_record *records;
     const nidus_id *ids;

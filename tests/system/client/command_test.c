@@ -70,18 +70,36 @@ static const struct {
     {"NIDUS_SOCKET=store/nidus.sock nidus search nowhere --like red", 4, "not_found"},
     {"nidus --dir elsewhere call info", 5, "run: nidusd --dir elsewhere"},
     {"echo {} | nidus --socket none.sock import c", 5, "nothing was stored"},
+    {"nidus --socket none.sock import c /dev/null", 5, "nothing was stored"},
+    {NIDUS "import '' /dev/null", 3, "collection is empty"},
+    {"echo {} | nidus --socket reader.sock import c", 1, "nothing was stored"},
 };
 
 START_TEST(each_failure_has_its_status_and_message)
 {
     struct daemon writer = start_with_colours();
+    struct daemon reader =
+        daemon_start(FLAGS("--dir", "store", "--read-only", "--socket", "reader.sock"));
     for (int i = 0; i < COUNT(failures); i++) {
         const struct output *output = shell(failures[i].status, failures[i].command);
         assert_contains(output->err, failures[i].message);
         ck_assert_str_eq(output->out, "");
     }
     assert_contains(shell(0, "nidus import --help")->out, "Examples:");
+    assert_contains(shell(0, "nidusd -h")->out, "Usage:");
+    daemon_stop(&reader);
     daemon_stop(&writer);
+}
+END_TEST
+
+START_TEST(a_daemon_without_standard_descriptors_logs_into_no_file_or_socket)
+{
+    enter_scratch();
+    shell(0, "nidusd --dir store --log-level debug <&- >&- 2>&- & "
+             "until " NIDUS "call health; do kill -0 $! || exit; sleep 0.01; done; "
+             "readlink /proc/$!/fd/[012] >descriptors; kill $!; wait $!");
+    ck_assert_str_eq(shell(0, "cat descriptors")->out, "/dev/null\n/dev/null\n/dev/null\n");
+    shell(0, "nidusd --dir store --verify");
 }
 END_TEST
 
@@ -136,6 +154,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, search_prints_a_table_for_each_kind_of_query);
     tcase_add_test(tests, several_collections_are_merged_and_their_text_is_escaped);
     tcase_add_test(tests, each_failure_has_its_status_and_message);
+    tcase_add_test(tests, a_daemon_without_standard_descriptors_logs_into_no_file_or_socket);
     tcase_add_test(tests, the_demo_runs_and_leaves_nothing_behind);
     tcase_add_test(tests, programs_build_against_an_installed_and_moved_prefix);
 }

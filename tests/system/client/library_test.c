@@ -68,8 +68,10 @@ START_TEST(typed_calls_store_find_get_and_delete)
     ck_assert_str_eq(nidus_client_row_attrs(client, 0), "{\"n\":2.0}");
     ck_assert_double_eq(nidus_client_row_distance(client, 0), 5);
     ck_assert_double_eq(nidus_client_row_score(client, 0), -5);
-    ck_assert_mem_eq(nidus_client_row_vector(client, 0, &dim), vectors + DIM, sizeof(float[DIM]));
+    const float *found = nidus_client_row_vector(client, 0, &dim);
     ck_assert_uint_eq(dim, DIM);
+    ck_assert_float_eq(found[0], 3);
+    ck_assert_float_eq(found[1], 4);
 
     const char *const borrowed = nidus_client_row_id(client, 0, NULL);
     assert_ok(client, nidus_client_delete(client, "c", 2, STRINGS(borrowed, "none"), NULL));
@@ -228,6 +230,45 @@ START_TEST(reads_outlive_a_hung_reader_a_dead_one_and_the_writer)
 }
 END_TEST
 
+START_TEST(a_write_that_timed_out_does_not_tie_reads_to_a_hung_writer)
+{
+    start();
+    struct daemon reader = add_reader("reader.sock");
+    assert_ok(client, put(1, NULL));
+    daemon_signal(&writer, SIGSTOP);
+    nidus_client_set_timeout(client, FAILOVER_MS);
+    assert_code(client, put(2, NULL), NIDUS_CLIENT_TIMEOUT);
+    nidus_client_set_timeout(client, 0);
+    nidus_client_set_failover(client, 0);
+    assert_count(1);
+
+    /* A later write still comes before the reads that follow it. */
+    uint64_t write;
+    uint64_t read;
+    assert_ok(client, put(3, &write));
+    assert_ok(client, count(&read));
+    daemon_signal(&writer, SIGCONT);
+    assert_ok(client, nidus_client_receive(client, read));
+    ck_assert_uint_eq(nidus_client_result_integer(client, "count"), 3);
+    daemon_stop(&reader);
+    finish();
+}
+END_TEST
+
+START_TEST(a_connection_never_takes_the_place_of_a_standard_descriptor)
+{
+    start();
+    nidus_client *other = nidus_client_open("store");
+    const int saved = dup(STDIN_FILENO);
+    close(STDIN_FILENO);
+    call_json(other, "health", NULL);
+    ck_assert_int_eq(dup(saved), STDIN_FILENO);
+    close(saved);
+    nidus_client_close(other);
+    finish();
+}
+END_TEST
+
 START_TEST(a_copied_directory_does_not_lead_to_the_original)
 {
     enter_scratch();
@@ -267,6 +308,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_pipelined_read_sees_the_writes_before_it);
     tcase_add_test(tests, reads_take_turns_among_the_readers);
     tcase_add_test(tests, reads_outlive_a_hung_reader_a_dead_one_and_the_writer);
+    tcase_add_test(tests, a_write_that_timed_out_does_not_tie_reads_to_a_hung_writer);
+    tcase_add_test(tests, a_connection_never_takes_the_place_of_a_standard_descriptor);
     tcase_add_test(tests, a_copied_directory_does_not_lead_to_the_original);
     tcase_add_test(tests, a_long_path_works);
 }

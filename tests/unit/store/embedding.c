@@ -4,6 +4,7 @@
 #include "support/test.h"
 
 #include <string.h>
+#include <unistd.h>
 
 static nidus_bytes text(const char *string)
 {
@@ -88,8 +89,32 @@ START_TEST(an_integer_id_must_be_plain_decimal_digits)
 }
 END_TEST
 
+START_TEST(a_host_that_prints_to_closed_descriptors_does_not_print_into_the_store)
+{
+    const nidus_options options = {.dir = scratch_directory()};
+    int saved[STDERR_FILENO + 1];
+    for (int fd = 0; fd <= STDERR_FILENO; fd++)
+        saved[fd] = dup(fd);
+    for (int fd = 0; fd <= STDERR_FILENO; fd++)
+        close(fd);
+
+    nidus_store *store = open_store(options);
+    ck_assert_uint_eq(upsert(store, &(nidus_record){.id.key = text("a")}, 1).seq, 1);
+    for (int fd = 0; fd <= STDERR_FILENO; fd++)
+        ck_assert_int_eq(write(fd, "x", 1), -1);
+    nidus_error err;
+    ck_assert_int_eq(nidus_close(store, &err), NIDUS_OK);
+
+    for (int fd = 0; fd <= STDERR_FILENO; fd++) {
+        dup2(saved[fd], fd);
+        close(saved[fd]);
+    }
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_host_that_prints_to_closed_descriptors_does_not_print_into_the_store);
     tcase_add_test(tests, a_reader_in_the_same_process_finds_what_the_writer_stored);
     tcase_add_test(tests, a_second_writer_is_refused_even_in_the_same_process);
     tcase_add_test(tests, an_integer_id_must_be_plain_decimal_digits);
