@@ -20,6 +20,9 @@ static const char *take_outcome(struct link *link, struct call *call, const uint
     const struct wire_value error = wire_read(at);
     if (error.type == WIRE_STRING) {
         failure_from_wire(&call->failure, error.body, error.length);
+        /* The daemon began to stop while this was arriving. Closing the link will resend it. */
+        if (call->failure.code == NIDUS_CLIENT_BUSY && !call->delivered)
+            return NULL;
     } else if (error.type != WIRE_NIL || wire_read(error.body).type != WIRE_MAP ||
                !call->delivered) {
         return malformed;

@@ -69,9 +69,13 @@ static void wait_for_room(struct link *link, int64_t deadline)
         link_check_silence(link);
 }
 
-/* The replies that came before the end still count, and one may say why it ended. */
-static void close_after_reading(struct link *link)
+/* A daemon that is stopping takes no more bytes, but still answers the calls before this one. A
+ * last reply may say why the connection ended. */
+static void close_after_reading(struct link *link, const struct call *call, int64_t deadline)
 {
+    while (call->list == &link->sent && call_list_first(&link->sent) != call &&
+           clock_now() < deadline)
+        link_wait(link, deadline);
     while (call_list_first(&link->sent) != NULL && link_read(link))
         continue;
     link_close(link, "closed the connection");
@@ -90,7 +94,7 @@ void link_send(struct link *link, struct call *call, int64_t deadline)
         if (count >= 0)
             advance(&cursor, (size_t)count);
         else if (errno != EAGAIN && errno != EINTR)
-            close_after_reading(link);
+            close_after_reading(link, call, deadline);
         else if (clock_now() < deadline)
             wait_for_room(link, deadline);
         else

@@ -1,8 +1,11 @@
 /* The library against servers that hang up, answer late or talk nonsense. */
+#include "proto/wire.h"
 #include "system/client/mock.h"
 #include "system/client/support.h"
 
 #include <math.h>
+#include <poll.h>
+#include <sys/socket.h>
 
 enum { SHORT_MS = 20, LARGE_BYTES = 1 << 20, LARGE_CALLS = 24 };
 
@@ -212,6 +215,40 @@ START_TEST(back_pressure_is_no_deadlock)
 }
 END_TEST
 
+/* What a daemon does on SIGTERM, with one write in flight and the next one half sent. */
+static void stop_and_restart(struct mock *server)
+{
+    mock_accept(server);
+    const uint32_t in_flight = mock_expect(server, "clear");
+    uint8_t start[16]; /* [0, msgid, ... */
+    ck_assert_int_eq(recv(server->fd, start, sizeof start, MSG_WAITALL), sizeof start);
+    ck_assert_int_eq(shutdown(server->fd, SHUT_RD), 0);
+    for (char rest[1 << 16]; recv(server->fd, rest, sizeof rest, 0) > 0;)
+        continue;
+    mock_reply(server, (uint32_t)wire_read(start + 2).integer, "\"busy: stopping\"", "null");
+    ck_assert_msg(poll(&(struct pollfd){server->fd, 0, 0}, 1, SHORT_MS) == 0,
+                  "the client hung up on a write that was in flight");
+    mock_reply(server, in_flight, "null", "{\"count\": 1}");
+
+    mock_accept(server);
+    mock_reply(server, mock_expect(server, "upsert"), "null", "{\"count\": 2}");
+}
+
+START_TEST(a_stopping_daemon_is_heard_out_and_the_rest_goes_to_its_successor)
+{
+    enum { MORE_THAN_A_SOCKET_HOLDS = 16 << 20 };
+    static float vector[MORE_THAN_A_SOCKET_HOLDS / sizeof(float)];
+    start(stop_and_restart);
+    const uint64_t first = send_call("clear");
+    uint64_t second;
+    assert_ok(client,
+              nidus_client_upsert_matrix(client, "c", 1, NULL, 0, vector, COUNT(vector), &second));
+    assert_receives(first, 1);
+    assert_receives(second, 2);
+    finish();
+}
+END_TEST
+
 START_TEST(a_send_that_nobody_reads_times_out)
 {
     start(NULL);
@@ -281,6 +318,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, garbage_ends_the_connection, 0, COUNT(garbage) + 1);
     tcase_add_test(tests, rows_of_the_wrong_shape_read_as_absent);
     tcase_add_test(tests, back_pressure_is_no_deadlock);
+    tcase_add_test(tests, a_stopping_daemon_is_heard_out_and_the_rest_goes_to_its_successor);
     tcase_add_test(tests, a_send_that_nobody_reads_times_out);
     tcase_add_test(tests, a_read_follows_unacknowledged_writes_to_the_writer);
     tcase_add_test(tests, a_bad_request_is_refused_before_it_is_sent);
