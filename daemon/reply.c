@@ -1,11 +1,12 @@
 #include "daemon/reply.h"
 
-#include "proto/limits.h"
+#include "proto/frame.h"
 
 #include <endian.h>
 #include <stdio.h>
 
 enum { REPLY_PARTS = 4, LONGEST_LIST_HEADER = 5 };
+enum { MOST_LEVELS_AROUND = PROTO_MAX_DEPTH - NIDUS_MAX_ATTRS_DEPTH };
 
 static void note_trouble(struct reply *reply, enum reply_trouble trouble)
 {
@@ -138,9 +139,11 @@ void reply_binary(struct reply *reply, nidus_bytes bytes)
 
 void reply_packed(struct reply *reply, nidus_bytes value)
 {
-    /* The list or map around the value has counted it, but not what it holds. */
-    if (append(reply, value.data, value.size) == 0)
-        count_values(reply, wire_count(value.data) - 1);
+    const size_t values = frame_count_inside(value.data, value.size, MOST_LEVELS_AROUND);
+    if (values == 0)
+        note_trouble(reply, REPLY_MALFORMED);
+    else if (append(reply, value.data, value.size) == 0)
+        count_values(reply, values - 1); /* the map around the value has counted it */
 }
 
 void reply_put_bool(struct reply *reply, const char *key, bool value)

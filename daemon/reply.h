@@ -19,7 +19,13 @@ enum reply_room {
     ROOM_GRANTED
 };
 
-enum reply_trouble { REPLY_SOUND, REPLY_TOO_LARGE, REPLY_NO_ROOM, REPLY_NO_MEMORY };
+enum reply_trouble {
+    REPLY_SOUND,
+    REPLY_TOO_LARGE,
+    REPLY_NO_ROOM,
+    REPLY_NO_MEMORY,
+    REPLY_MALFORMED
+};
 
 struct reply {
     struct account *account; /* charged with the slab's capacity */
@@ -56,7 +62,8 @@ void reply_text(struct reply *reply, const char *text);
 void reply_string(struct reply *reply, nidus_bytes string);
 void reply_binary(struct reply *reply, nidus_bytes bytes);
 
-/* Copies in one value that is MessagePack already. */
+/* Copies in stored attributes or meta. A file can pass its checksums and hold anything, so bytes
+ * that are not one MessagePack value give REPLY_MALFORMED. */
 void reply_packed(struct reply *reply, nidus_bytes value);
 
 /* Each packs a key of a map and its value. */

@@ -50,6 +50,9 @@ void request_conclude(struct request *request)
     struct failure *failure = &request->failure;
     if (failure->code == PROTO_OK && request->reply.trouble == REPLY_TOO_LARGE)
         failure_reply_too_large(failure);
+    else if (failure->code == PROTO_OK && request->reply.trouble == REPLY_MALFORMED)
+        failure_set(failure, PROTO_CORRUPT, NULL,
+                    "stored attributes or meta pass their checksum, but are not MessagePack");
     else if (failure->code == PROTO_OK && !reply_is_sound(&request->reply))
         failure_no_memory(failure);
     if (failure->code != PROTO_OK)

@@ -43,6 +43,14 @@ enum frame_status frame_scan(struct frame *restrict frame, const void *data, siz
     return frame->size <= size ? FRAME_COMPLETE : FRAME_INCOMPLETE;
 }
 
+size_t frame_count_inside(const void *data, size_t size, uint32_t levels)
+{
+    struct frame frame = {.depth = levels};
+    frame.left[levels - 1] = 1;
+    return frame_scan(&frame, data, size) == FRAME_COMPLETE && frame.size == size ? frame.values
+                                                                                  : 0;
+}
+
 const char *frame_problem(enum frame_status status)
 {
     switch (status) {

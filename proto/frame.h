@@ -32,6 +32,10 @@ struct frame {
  * calls, and must not shrink. Do not call again after a problem. */
 enum frame_status frame_scan(struct frame *frame, const void *data, size_t size);
 
+/* Counts the values in bytes that are to go inside `levels` lists or maps, 1 at least. Returns 0
+ * unless they are exactly one value that keeps the limits there. */
+size_t frame_count_inside(const void *data, size_t size, uint32_t levels);
+
 /* A static sentence on what is wrong, which states the limit that was passed. */
 const char *frame_problem(enum frame_status status);
 

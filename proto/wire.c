@@ -59,29 +59,14 @@ struct wire_value wire_read(const uint8_t *at)
     return value;
 }
 
-static inline const uint8_t *walk(const uint8_t *at, size_t *count)
-{
-    size_t known = 1;
-    for (size_t passed = 0; passed < known; passed++) {
-        const struct wire_header header = wire_header_at(at);
-        at += header.size + header.bytes;
-        known += header.values;
-    }
-    *count = known;
-    return at;
-}
-
 const uint8_t *wire_skip(const uint8_t *at)
 {
-    size_t count;
-    return walk(at, &count);
-}
-
-size_t wire_count(const uint8_t *at)
-{
-    size_t count;
-    walk(at, &count);
-    return count;
+    for (size_t left = 1; left > 0; left--) {
+        const struct wire_header header = wire_header_at(at);
+        at += header.size + header.bytes;
+        left += header.values;
+    }
+    return at;
 }
 
 bool wire_number(const struct wire_value *value, double *out)

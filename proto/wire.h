@@ -44,9 +44,6 @@ struct wire_value wire_read(const uint8_t *at);
 /* Where the value at `at` ends, with everything inside it. */
 const uint8_t *wire_skip(const uint8_t *at);
 
-/* How many values the one at `at` counts as under PROTO_MAX_VALUES. */
-size_t wire_count(const uint8_t *at);
-
 /* Converts an integer or a float, and returns false for any other type. */
 bool wire_number(const struct wire_value *value, double *out);
 

@@ -120,6 +120,17 @@ START_TEST(refuses_the_reserved_byte)
 }
 END_TEST
 
+START_TEST(counts_only_one_whole_value_that_fits_where_it_goes)
+{
+    static const char map[] = "\x82\xa1x\x92\x01\x02\xa1y\x80\xc0";
+    ck_assert_uint_eq(frame_count_inside(map, 9, PROTO_MAX_DEPTH - 2), 7);
+    ck_assert_uint_eq(frame_count_inside(map, 9, PROTO_MAX_DEPTH - 1), 0);
+    ck_assert_uint_eq(frame_count_inside(map, 8, 1), 0);
+    ck_assert_uint_eq(frame_count_inside(map, 10, 1), 0);
+    ck_assert_uint_eq(frame_count_inside(map, 0, 1), 0);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, finds_the_end_whole_or_a_byte_at_a_time);
@@ -127,4 +138,5 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, refuses_a_header_that_would_straddle_the_limit);
     tcase_add_test(tests, allows_32_levels_and_no_more);
     tcase_add_test(tests, refuses_the_reserved_byte);
+    tcase_add_test(tests, counts_only_one_whole_value_that_fits_where_it_goes);
 }

@@ -44,12 +44,11 @@ START_TEST(converts_numbers_and_nothing_else)
 }
 END_TEST
 
-START_TEST(skips_and_counts_nested_values)
+START_TEST(skips_nested_values)
 {
     static const uint8_t map[] = {0x82, 0xa1, 'a',  0x92, 0x01, 0xd4,
                                   0x05, 0x06, 0xd9, 0x01, 'b',  0x80};
     ck_assert_ptr_eq(wire_skip(map), map + sizeof map);
-    ck_assert_uint_eq(wire_count(map), 7);
     ck_assert_uint_eq(wire_read(map).length, 2);
     const struct wire_value key = wire_read(map + 1);
     ck_assert(wire_equals(&key, "a") && !wire_equals(&key, "ab"));
@@ -61,5 +60,5 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, reads_integers_of_every_width);
     tcase_add_test(tests, takes_a_signed_encoding_of_a_positive_number_as_unsigned);
     tcase_add_test(tests, converts_numbers_and_nothing_else);
-    tcase_add_test(tests, skips_and_counts_nested_values);
+    tcase_add_test(tests, skips_nested_values);
 }
