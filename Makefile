@@ -33,4 +33,4 @@ format:
 	@bash .ci/lint --format
 
 clean:
-	rm -rf $(BUILD) $(BUILD)-lint $(BUILD)-address $(BUILD)-thread
+	rm -rf $(BUILD) $(BUILD)-lint $(BUILD)-address $(BUILD)-thread build-fuzz
