@@ -67,7 +67,7 @@ int acceptor_start(struct acceptor *acceptor, struct server *server, struct endp
 {
     *acceptor = (struct acceptor){
         .server = server, .endpoint = endpoint, .most_connections = count_usable_descriptors()};
-    const int rc = uv_poll_init(&server->loop, &acceptor->poll, endpoint->fd);
+    const int rc = uv_poll_init(server->loop, &acceptor->poll, endpoint->fd);
     acceptor->poll.data = acceptor;
     return rc != 0 ? rc : uv_poll_start(&acceptor->poll, UV_READABLE, on_connection);
 }

@@ -20,7 +20,7 @@ static void on_event(uv_poll_t *poll, int status, int events);
 
 static struct pace pace_from_now(const struct connection *connection)
 {
-    return (struct pace){.since = uv_now(&connection->server->loop)};
+    return (struct pace){.since = uv_now(connection->server->loop)};
 }
 
 static void note_progress(const struct connection *connection, struct pace *pace, size_t bytes)
@@ -32,7 +32,7 @@ static void note_progress(const struct connection *connection, struct pace *pace
 
 static bool has_stalled(const struct connection *connection, const struct pace *pace)
 {
-    return uv_now(&connection->server->loop) - pace->since >= STALL_MILLISECONDS;
+    return uv_now(connection->server->loop) - pace->since >= STALL_MILLISECONDS;
 }
 
 bool connection_is_not_reading(const struct connection *connection)
@@ -58,7 +58,7 @@ static void watch(struct connection *connection, int events)
 void connection_open(struct server *server, int fd)
 {
     struct connection *connection = calloc(1, sizeof *connection);
-    if (connection == NULL || uv_poll_init(&server->loop, &connection->poll, fd) != 0) {
+    if (connection == NULL || uv_poll_init(server->loop, &connection->poll, fd) != 0) {
         free(connection);
         close(fd);
         return;

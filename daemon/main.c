@@ -25,7 +25,7 @@ static int report(const char *attempt, const nidus_options *options, const nidus
     return exit_status_for(err);
 }
 
-static bool listen_and_serve(nidus_store *store, const struct flags *flags)
+static bool listen_and_serve(uv_loop_t *loop, nidus_store *store, const struct flags *flags)
 {
     const nidus_options *options = &flags->engine;
     struct endpoint endpoint;
@@ -36,14 +36,13 @@ static bool listen_and_serve(nidus_store *store, const struct flags *flags)
     logger_write(NIDUS_LOG_INFO, "nidusd %s is a %s of %s, listening on %s", nidus_version(),
                  options->read_only ? "reader" : "writer",
                  options->memory ? "a store in memory" : options->dir, endpoint.socket.path);
-    const bool served = server_run(store, options, &endpoint);
+    const bool served = server_run(loop, store, options, &endpoint);
     endpoint_close(&endpoint);
     return served;
 }
 
-static int serve(struct flags *flags)
+static int open_and_serve(uv_loop_t *loop, struct flags *flags)
 {
-    server_hold_signals();
     flags->engine.log = logger_from_engine;
 
     /* The store's lock is taken first and released last: it is our right to the socket's name. */
@@ -51,10 +50,26 @@ static int serve(struct flags *flags)
     nidus_error err;
     if (nidus_open(&flags->engine, &store, &err) != NIDUS_OK)
         return report("open", &flags->engine, &err);
-    const bool served = listen_and_serve(store, flags);
+    const bool served = listen_and_serve(loop, store, flags);
     if (nidus_close(store, &err) != NIDUS_OK)
         return report("close", &flags->engine, &err);
     return served ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+/* The loop outlives the store's threads. libuv closes its descriptors where TSan cannot see it, so
+ * a thread that was then given one of their numbers would be reported as racing with the loop. */
+static int serve(struct flags *flags)
+{
+    server_hold_signals();
+    uv_loop_t loop;
+    const int rc = uv_loop_init(&loop);
+    if (rc != 0) {
+        logger_write(NIDUS_LOG_ERROR, "cannot make an event loop: %s", uv_strerror(rc));
+        return EXIT_FAILURE;
+    }
+    const int status = open_and_serve(&loop, flags);
+    uv_loop_close(&loop);
+    return status;
 }
 
 /* Findings are what was asked for, so they go to standard output whatever the log level. */

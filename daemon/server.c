@@ -46,7 +46,7 @@ static bool is_in_the_way(const struct server *server, const struct connection *
     const bool lacks_descriptors = server->acceptor.is_paused;
     const bool lacks_memory = budget_has_waiters(&server->service.budget);
     const bool is_overdue = server->is_stopping &&
-                            uv_now(&server->loop) - server->stopping_since >= FAREWELL_MILLISECONDS;
+                            uv_now(server->loop) - server->stopping_since >= FAREWELL_MILLISECONDS;
     if (is_overdue && connection->outbox.size > 0)
         return true;
     if (connection_is_not_reading(connection))
@@ -124,7 +124,7 @@ static void on_before_sleep(uv_prepare_t *prepare)
         uv_idle_start(&server->stay_awake, on_awake);
     schedule_sweep(server);
     if (server->is_stopping && list_is_empty(&server->connections))
-        uv_stop(&server->loop);
+        uv_stop(server->loop);
 }
 
 static void on_signal(uv_poll_t *poll, int status, int events)
@@ -140,7 +140,7 @@ static void on_signal(uv_poll_t *poll, int status, int events)
     logger_write(NIDUS_LOG_INFO, "stopping on %s",
                  received.ssi_signo == SIGINT ? "SIGINT" : "SIGTERM");
     server->is_stopping = true;
-    server->stopping_since = uv_now(&server->loop);
+    server->stopping_since = uv_now(server->loop);
     acceptor_stop(&server->acceptor);
 
     /* What a client has sent can still be read, and then its connection ends like any other. */
@@ -173,23 +173,23 @@ static int watch_signals(struct server *server)
     server->signal_fd = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
     if (server->signal_fd < 0)
         return -errno;
-    const int rc = uv_poll_init(&server->loop, &server->signals, server->signal_fd);
+    const int rc = uv_poll_init(server->loop, &server->signals, server->signal_fd);
     return rc != 0 ? rc : uv_poll_start(&server->signals, UV_READABLE, on_signal);
 }
 
 static int start(struct server *server, struct endpoint *endpoint)
 {
     const bool writes = !server->service.options->read_only;
-    server->loop.data = server;
-    uv_prepare_init(&server->loop, &server->before_sleep);
+    server->loop->data = server;
+    uv_prepare_init(server->loop, &server->before_sleep);
     uv_prepare_start(&server->before_sleep, on_before_sleep);
-    uv_idle_init(&server->loop, &server->stay_awake);
-    uv_timer_init(&server->loop, &server->relief);
-    uv_timer_init(&server->loop, &server->sweep);
+    uv_idle_init(server->loop, &server->stay_awake);
+    uv_timer_init(server->loop, &server->relief);
+    uv_timer_init(server->loop, &server->sweep);
 
     int rc = watch_signals(server);
     if (rc == 0)
-        rc = mailbox_init(&server->mailbox, &server->loop, on_mail);
+        rc = mailbox_init(&server->mailbox, server->loop, on_mail);
     if (rc == 0)
         rc = workers_start(&server->workers);
     if (rc == 0 && writes)
@@ -213,17 +213,17 @@ static void finish(struct server *server)
     workers_stop(&server->workers);
     lane_stop(&server->committer);
     lane_stop(&server->compactor);
-    uv_walk(&server->loop, close_handle, NULL);
-    uv_run(&server->loop, UV_RUN_DEFAULT);
-    uv_loop_close(&server->loop);
+    uv_walk(server->loop, close_handle, NULL);
+    uv_run(server->loop, UV_RUN_DEFAULT);
     if (server->signal_fd >= 0)
         close(server->signal_fd);
 }
 
-bool server_run(nidus_store *store, const nidus_options *options, struct endpoint *endpoint)
+bool server_run(uv_loop_t *loop, nidus_store *store, const nidus_options *options,
+                struct endpoint *endpoint)
 {
     struct server server = {
-        .service = {.store = store, .options = options, .started_at = uv_hrtime()}};
+        .service = {.store = store, .options = options, .started_at = uv_hrtime()}, .loop = loop};
     if (options->dir != NULL)
         stat(options->dir, &server.service.directory);
     budget_init(&server.service.budget);
@@ -233,13 +233,10 @@ bool server_run(nidus_store *store, const nidus_options *options, struct endpoin
     lane_init(&server.compactor, serve_compactions, &server.mailbox);
     workers_init(&server.workers, options->threads, &server.mailbox);
 
-    int rc = uv_loop_init(&server.loop);
-    if (rc == 0) {
-        rc = start(&server, endpoint);
-        if (rc == 0)
-            uv_run(&server.loop, UV_RUN_DEFAULT);
-        finish(&server);
-    }
+    const int rc = start(&server, endpoint);
+    if (rc == 0)
+        uv_run(loop, UV_RUN_DEFAULT);
+    finish(&server);
     if (rc != 0)
         logger_write(NIDUS_LOG_ERROR, "cannot start serving: %s", uv_strerror(rc));
     return rc == 0;

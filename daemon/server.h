@@ -17,7 +17,7 @@
 
 struct server {
     struct service service;
-    uv_loop_t loop;
+    uv_loop_t *loop;
     struct acceptor acceptor;
     struct link connections; /* closed ones too, until they are freed */
     struct link ready;       /* those with something to do */
@@ -42,8 +42,10 @@ struct server {
 /* Holds SIGTERM and SIGINT for server_run. Call it before any thread starts. */
 void server_hold_signals(void);
 
-/* Serves until one of those signals. Logs the reason and returns false if it cannot start. */
-bool server_run(nidus_store *store, const nidus_options *options, struct endpoint *endpoint);
+/* Serves until one of those signals. Logs the reason and returns false if it cannot start.
+ * It leaves no handle on the loop. */
+bool server_run(uv_loop_t *loop, nidus_store *store, const nidus_options *options,
+                struct endpoint *endpoint);
 
 /* Call it after giving the workers a request. */
 void server_watch_workers(struct server *server);
