@@ -14,9 +14,10 @@ typedef int32_t integers __attribute__((vector_size(32)));
 enum {
     REGISTER = 32,
     ROWS_AT_ONCE = 4,
-    QUERIES_AT_ONCE = 4,
-    /* maddubs adds two products in 16 bits, and 2 * 255 * 64 is the most that fits. */
-    QUERY_LIMIT = 64
+    QUERIES_AT_ONCE = 2,
+    TILE_REGISTERS = TILE_STEP / REGISTER,
+    /* A register of nibbles adds at most 4 * 15 * 128 to a 16-bit sum, so four of them fit. */
+    NIBBLE_RUN = 4 * REGISTER
 };
 
 static inline doubles widen(const float *from)
@@ -88,17 +89,26 @@ static inline __m256i add_pairs(__m256i sum, __m256i words)
     return _mm256_add_epi32(sum, _mm256_madd_epi16(words, _mm256_set1_epi16(1)));
 }
 
-/* Adds `size` bytes of a row to its sum. Only NIBBLE_PRODUCT has a second half to its query. */
-SPECIALIZED __m256i add_bytes(enum measure measure, __m256i sum, const uint8_t *query, size_t half,
-                              const uint8_t *row, size_t size)
+/* Measures `size` bytes of a row, in 16-bit sums. Only NIBBLE_PRODUCT has a second half to its
+ * query. */
+SPECIALIZED __m256i measure_bytes(enum measure measure, const uint8_t *query, size_t half,
+                                  const uint8_t *row, size_t size)
 {
     const __m256i first = load_bytes(query, size);
     const __m256i codes = load_bytes(row, size);
     if (measure == BYTE_DISTANCE)
-        return _mm256_add_epi32(sum, _mm256_sad_epu8(first, codes));
+        return _mm256_sad_epu8(first, codes);
     const __m256i low = _mm256_maddubs_epi16(low_nibbles(codes), first);
     const __m256i high = _mm256_maddubs_epi16(high_nibbles(codes), load_bytes(query + half, size));
-    return add_pairs(sum, _mm256_add_epi16(low, high));
+    return _mm256_add_epi16(low, high);
+}
+
+/* Keeps the compiler from loading a value twice, or from turning a chain of sums into a tree that
+ * spills registers. */
+static inline __m256i pinned(__m256i value)
+{
+    __asm__("" : "+x"(value));
+    return value;
 }
 
 static inline __m128i total_each(const __m256i sums[ROWS_AT_ONCE])
@@ -108,84 +118,87 @@ static inline __m128i total_each(const __m256i sums[ROWS_AT_ONCE])
     return _mm_add_epi32(_mm256_castsi256_si128(all), _mm256_extracti128_si256(all, 1));
 }
 
-SPECIALIZED __m128i sum_rows(enum measure measure, const uint8_t *query, const uint8_t *rows,
-                             size_t bytes, size_t count)
+/* A few rows to measure side by side. */
+struct few {
+    const uint8_t *rows[ROWS_AT_ONCE];
+    size_t count;
+    size_t bytes;
+    bool streaming; /* they are consecutive, and more follow */
+};
+
+/* Adds `size` bytes from `start`, at most NIBBLE_RUN, to each row's sum. */
+SPECIALIZED void add_run(enum measure measure, const uint8_t *query, const struct few *few,
+                         size_t start, size_t size, __m256i sums[ROWS_AT_ONCE])
 {
-    __m256i sums[ROWS_AT_ONCE] = {0};
-    size_t i = 0;
-    for (; i + REGISTER <= bytes; i += REGISTER) {
+    __m256i words[ROWS_AT_ONCE] = {0};
+    UNROLLED
+    for (size_t done = 0; done < size; done += REGISTER) {
+        const size_t i = start + done;
         UNROLLED
-        for (size_t row = 0; row < count; row++) {
-            if (row % 2 == 1)
-                prefetch_ahead(rows + i * count + row * REGISTER);
-            sums[row] =
-                add_bytes(measure, sums[row], query + i, bytes, rows + row * bytes + i, REGISTER);
+        for (size_t row = 0; row < few->count; row++) {
+            if (few->streaming && row % 2 == 1)
+                prefetch_ahead(few->rows[0] + i * few->count + row * REGISTER);
+            const __m256i more = measure_bytes(measure, query + i, few->bytes, few->rows[row] + i,
+                                               size < REGISTER ? size : REGISTER);
+            words[row] = pinned(_mm256_add_epi16(words[row], more));
         }
     }
-    if (i < bytes) {
-        if (count > 1)
-            prefetch_ahead(rows + i * count);
-        UNROLLED
-        for (size_t row = 0; row < count; row++)
-            sums[row] =
-                add_bytes(measure, sums[row], query + i, bytes, rows + row * bytes + i, CODE_UNIT);
+    UNROLLED
+    for (size_t row = 0; row < few->count; row++)
+        sums[row] = add_pairs(sums[row], words[row]);
+}
+
+/* Measures `count` rows from `first`: those of `list`, or if it is NULL those of the plane. */
+SPECIALIZED __m128i sum_rows(enum measure measure, const uint8_t *query, const uint8_t *plane,
+                             size_t bytes, const uint32_t *list, size_t first, size_t count)
+{
+    struct few few = {.count = count, .bytes = bytes, .streaming = list == NULL};
+    UNROLLED
+    for (size_t row = 0; row < count; row++)
+        few.rows[row] = plane + (list != NULL ? list[first + row] : first + row) * bytes;
+
+    __m256i sums[ROWS_AT_ONCE] = {0};
+    size_t i = 0;
+    for (; i + NIBBLE_RUN <= bytes; i += NIBBLE_RUN)
+        add_run(measure, query, &few, i, NIBBLE_RUN, sums);
+    UNROLLED
+    for (size_t size = NIBBLE_RUN / 2; size >= CODE_UNIT; size /= 2) {
+        if ((bytes & size) != 0) {
+            add_run(measure, query, &few, i, size, sums);
+            i += size;
+        }
     }
     return total_each(sums);
 }
 
-SPECIALIZED void measure_rows(enum measure measure, const uint8_t *query, const uint8_t *rows,
-                              size_t bytes, size_t count, int32_t *out)
+SPECIALIZED void measure_rows(enum measure measure, const void *query, const uint8_t *plane,
+                              size_t bytes, const uint32_t *list, size_t count, int32_t *out)
 {
     size_t row = 0;
     for (; row + ROWS_AT_ONCE <= count; row += ROWS_AT_ONCE)
         _mm_storeu_si128((void *)(out + row),
-                         sum_rows(measure, query, rows + row * bytes, bytes, ROWS_AT_ONCE));
+                         sum_rows(measure, query, plane, bytes, list, row, ROWS_AT_ONCE));
     for (; row < count; row++)
-        out[row] = _mm_cvtsi128_si32(sum_rows(measure, query, rows + row * bytes, bytes, 1));
+        out[row] = _mm_cvtsi128_si32(sum_rows(measure, query, plane, bytes, list, row, 1));
 }
 
 static void dot_nibbles(const int8_t *query, const uint8_t *rows, size_t bytes, size_t count,
                         int32_t *out)
 {
-    measure_rows(NIBBLE_PRODUCT, (const uint8_t *)query, rows, bytes, count, out);
-}
-
-SPECIALIZED __m128i dot_few_listed(const uint8_t *query, const uint8_t *plane, size_t bytes,
-                                   const uint32_t *rows, size_t count)
-{
-    __m256i sums[ROWS_AT_ONCE] = {0};
-    size_t i = 0;
-    for (; i + REGISTER <= bytes; i += REGISTER) {
-        UNROLLED
-        for (size_t j = 0; j < count; j++)
-            sums[j] = add_bytes(NIBBLE_PRODUCT, sums[j], query + i, bytes,
-                                plane + rows[j] * bytes + i, REGISTER);
-    }
-    if (i < bytes) {
-        UNROLLED
-        for (size_t j = 0; j < count; j++)
-            sums[j] = add_bytes(NIBBLE_PRODUCT, sums[j], query + i, bytes,
-                                plane + rows[j] * bytes + i, CODE_UNIT);
-    }
-    return total_each(sums);
+    measure_rows(NIBBLE_PRODUCT, query, rows, bytes, NULL, count, out);
 }
 
 static void dot_listed(const int8_t *query, const uint8_t *plane, size_t bytes,
                        const uint32_t *rows, size_t count, int32_t *out)
 {
-    const uint8_t *bits = (const uint8_t *)query;
-    size_t i = 0;
-    for (; i + ROWS_AT_ONCE <= count; i += ROWS_AT_ONCE)
-        _mm_storeu_si128((void *)(out + i),
-                         dot_few_listed(bits, plane, bytes, rows + i, ROWS_AT_ONCE));
-    for (; i < count; i++)
-        out[i] = _mm_cvtsi128_si32(dot_few_listed(bits, plane, bytes, rows + i, 1));
+    if (rows != NULL) /* which lets the compiler drop that test from the loops */
+        measure_rows(NIBBLE_PRODUCT, query, plane, bytes, rows, count, out);
 }
 
 static void byte_distances(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
                            int32_t *out)
 {
-    measure_rows(BYTE_DISTANCE, query, rows, bytes, count, out);
+    measure_rows(BYTE_DISTANCE, query, rows, bytes, NULL, count, out);
 }
 
 /* At the usual lengths, popcnt on words is as fast as a table in a register. */
@@ -203,35 +216,43 @@ static void bit_distances(const uint8_t *query, const uint8_t *rows, size_t byte
     }
 }
 
-/* Sixteen registers hold the sums of QUERIES_AT_ONCE queries and half a tile's rows. */
-static void dot_half_tile(const int8_t *queries, const uint8_t *tile, size_t width,
-                          size_t first_row, int32_t out[QUERIES_AT_ONCE][TILE_ROWS])
+/* Widening is a multiplication too, so a run is summed in 16 bits and widened once. The registers
+ * hold those sums for QUERIES_AT_ONCE queries and a whole tile. */
+static inline void add_tile_run(const int8_t *queries, const uint8_t *tile, size_t width,
+                                int32_t out[QUERIES_AT_ONCE][TILE_ROWS])
 {
-    __m256i sums[2 * QUERIES_AT_ONCE] = {0};
-    tile += first_row * TILE_DEPTH;
-    for (size_t i = 0; i < width; i += TILE_DEPTH, tile += TILE_STEP) {
-        const __m256i front = load_bytes(tile, REGISTER);
-        const __m256i back = load_bytes(tile + REGISTER, REGISTER);
+    __m256i words[QUERIES_AT_ONCE][TILE_REGISTERS] = {0};
+    UNROLLED
+    for (size_t i = 0; i < TILE_RUN; i += TILE_DEPTH) {
         UNROLLED
-        for (size_t j = 0; j < QUERIES_AT_ONCE; j++) {
-            const __m256i query = _mm256_set1_epi32((int)load_u32(queries + j * width + i));
-            sums[2 * j] = add_pairs(sums[2 * j], _mm256_maddubs_epi16(front, query));
-            sums[2 * j + 1] = add_pairs(sums[2 * j + 1], _mm256_maddubs_epi16(back, query));
+        for (size_t part = 0; part < TILE_REGISTERS; part++) {
+            const __m256i codes =
+                pinned(load_bytes(tile + i * TILE_ROWS + part * REGISTER, REGISTER));
+            UNROLLED
+            for (size_t j = 0; j < QUERIES_AT_ONCE; j++) {
+                const __m256i query = _mm256_set1_epi32((int)load_u32(queries + j * width + i));
+                const __m256i products = _mm256_maddubs_epi16(codes, query);
+                words[j][part] = pinned(_mm256_add_epi16(words[j][part], products));
+            }
         }
     }
     UNROLLED
     for (size_t j = 0; j < QUERIES_AT_ONCE; j++) {
-        _mm256_storeu_si256((void *)(out[j] + first_row), sums[2 * j]);
-        _mm256_storeu_si256((void *)(out[j] + first_row + FLOATS), sums[2 * j + 1]);
+        UNROLLED
+        for (size_t part = 0; part < TILE_REGISTERS; part++) {
+            void *sums = out[j] + part * FLOATS;
+            _mm256_storeu_si256(sums, add_pairs(load_bytes(sums, REGISTER), words[j][part]));
+        }
     }
 }
 
 static void dot_tile(const int8_t *queries, const uint8_t *tile, size_t width,
                      int32_t out[TILE_QUERIES][TILE_ROWS])
 {
-    for (size_t query = 0; query < TILE_QUERIES; query += QUERIES_AT_ONCE) {
-        dot_half_tile(queries + query * width, tile, width, 0, out + query);
-        dot_half_tile(queries + query * width, tile, width, TILE_ROWS / 2, out + query);
+    memset(out, 0, TILE_QUERIES * sizeof *out);
+    for (size_t i = 0; i < width; i += TILE_RUN) {
+        for (size_t query = 0; query < TILE_QUERIES; query += QUERIES_AT_ONCE)
+            add_tile_run(queries + query * width + i, tile + i * TILE_ROWS, width, out + query);
     }
 }
 
@@ -243,7 +264,7 @@ const struct kernels kernels_avx2 = {
     .dot_listed = dot_listed,
     .byte_distances = byte_distances,
     .bit_distances = bit_distances,
-    .tile_query_limit = QUERY_LIMIT,
+    .needs_narrow_queries = true,
     .dot_tile = dot_tile,
 };
 

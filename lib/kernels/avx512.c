@@ -218,7 +218,6 @@ const struct kernels kernels_avx512 = {
     .dot_listed = dot_listed,
     .byte_distances = byte_distances,
     .bit_distances = bit_distances,
-    .tile_query_limit = INT8_MAX,
     .dot_tile = dot_tile,
 };
 

@@ -23,6 +23,12 @@ enum {
     TILE_DEPTH = 4,
     TILE_QUERIES = 8,
 
+    /* A query's components come in runs, and a run's pairs go in turn to two strands. A query is
+     * narrow if in each strand its positive codes, and likewise its negative ones, add up to at
+     * most STRAND_LIMIT. A strand's products with 8-bit codes can then be summed in 16 bits. */
+    TILE_RUN = 32,
+    STRAND_LIMIT = 128,
+
     KERNEL_SETS_MAX = 3
 };
 
@@ -145,9 +151,9 @@ struct kernels {
 
     /* ---- TILE_QUERIES consecutive queries against a tile ---- */
 
-    int tile_query_limit; /* the largest magnitude that dot_tile allows in a query */
+    bool needs_narrow_queries;
 
-    /* `width` is the number of components, a multiple of CODE_UNIT. */
+    /* `width` is the number of components, a multiple of TILE_RUN. */
     void (*dot_tile)(const int8_t *queries, const uint8_t *tile, size_t width,
                      int32_t out[TILE_QUERIES][TILE_ROWS]);
 

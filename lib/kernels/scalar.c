@@ -184,6 +184,18 @@ static void dot_tile(const int8_t *queries, const uint8_t *tile, size_t width,
     }
 }
 
+static void tile_terms(const struct row_facts *restrict facts, size_t count,
+                       struct tile_terms *restrict out)
+{
+    for (size_t i = 0; i < count; i++) {
+        const struct row_terms row = terms_of(&facts[i], facts[i].error);
+        out->gain[i] = row.gain;
+        out->lift[i] = row.lift;
+        out->error[i] = row.error;
+        out->norm[i] = row.norm;
+    }
+}
+
 static uint32_t screen_tile(const struct bound *bound, const struct tile_terms *terms,
                             const int32_t dots[TILE_ROWS], double bar)
 {
@@ -208,7 +220,6 @@ const struct kernels kernels_scalar = {
     .dot_listed = dot_listed,
     .byte_distances = byte_distances,
     .bit_distances = bit_distances,
-    .tile_query_limit = INT8_MAX,
     .dot_tile = dot_tile,
     .tile_terms = tile_terms,
     .screen_tile = screen_tile,

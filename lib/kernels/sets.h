@@ -31,19 +31,6 @@ static inline void prefetch_ahead(const uint8_t *at)
     prefetch(at + PREFETCH_AHEAD);
 }
 
-/* One plain loop serves every set, since the compiler vectorizes it well. */
-static inline void tile_terms(const struct row_facts *restrict facts, size_t count,
-                              struct tile_terms *restrict out)
-{
-    for (size_t i = 0; i < count; i++) {
-        const struct row_terms row = terms_of(&facts[i], facts[i].error);
-        out->gain[i] = row.gain;
-        out->lift[i] = row.lift;
-        out->error[i] = row.error;
-        out->norm[i] = row.norm;
-    }
-}
-
 /* Quantizes the values from `first` on, and totals the lanes, which hold the earlier ones. */
 struct rounding scalar_quantize_rest(const float *values, size_t first, size_t dim, float factor,
                                      float offset, uint8_t *codes, float coarse[SUM_LANES],

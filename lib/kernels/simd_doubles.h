@@ -9,6 +9,7 @@
 #ifndef NIDUS_KERNELS_SIMD_DOUBLES_H
 #define NIDUS_KERNELS_SIMD_DOUBLES_H
 
+#include "kernels/quad.h"
 #include "kernels/sets.h"
 
 #include <string.h>
@@ -117,6 +118,34 @@ static void residual_scale(const struct residual *residual, size_t dim, double f
         rest.centre += DOUBLES;
     }
     kernels_scalar.residual_scale(&rest, dim, factor, out);
+}
+
+static inline void store_doubles(double *to, doubles values)
+{
+    memcpy(to, &values, sizeof values);
+}
+
+static void tile_terms(const struct row_facts *facts, size_t count, struct tile_terms *out)
+{
+    if (count < TILE_ROWS) {
+        kernels_scalar.tile_terms(facts, count, out);
+        return;
+    }
+    struct {
+        float norm[TILE_ROWS], step[TILE_ROWS], error[TILE_ROWS], lift[TILE_ROWS];
+    } columns;
+    for (size_t i = 0; i < TILE_ROWS; i += QUAD) {
+        const quad rows[QUAD] = {load_quad(facts + i), load_quad(facts + i + 1),
+                                 load_quad(facts + i + 2), load_quad(facts + i + 3)};
+        store_transposed((uint8_t *)&columns + i * sizeof(float), sizeof columns.norm, rows);
+    }
+    for (size_t i = 0; i < TILE_ROWS; i += DOUBLES) {
+        const doubles norm = widen(columns.norm + i);
+        store_doubles(out->gain + i, norm * widen(columns.step + i));
+        store_doubles(out->lift + i, norm * widen(columns.lift + i));
+        store_doubles(out->error + i, norm * widen(columns.error + i));
+        store_doubles(out->norm + i, norm);
+    }
 }
 
 static uint32_t screen_tile(const struct bound *bound, const struct tile_terms *terms,

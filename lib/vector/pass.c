@@ -25,9 +25,9 @@ static int allocate(struct pass *pass, nidus_error *err)
 
     const size_t slots = round_up(pass->query_count, uses_tiles(pass) ? TILE_QUERIES : 1);
     const size_t tile_bytes = uses_tiles(pass) ? TILE_ROWS * pass->width : 0;
-    const size_t code_bytes = round_up(slots * pass->width, CACHE_LINE);
+    const size_t code_bytes = round_up((slots + pass->query_count) * pass->width, CACHE_LINE);
     const size_t direction_bytes = round_up(scan->dim * sizeof(float), CACHE_LINE);
-    const size_t probe_bytes = pass->query_count * sizeof(struct probe);
+    const size_t probe_bytes = pass->query_count * sizeof *pass->probes;
     uint8_t *memory = mem_alloc_aligned(tile_bytes + code_bytes + direction_bytes + probe_bytes);
     if (memory == NULL)
         return error_no_memory(err);
@@ -36,6 +36,7 @@ static int allocate(struct pass *pass, nidus_error *err)
     pass->memory = memory;
     pass->tile = memory;
     pass->query_codes = (void *)(memory + tile_bytes);
+    pass->rest_codes = pass->query_codes + slots * pass->width;
     pass->direction = (void *)(memory + tile_bytes + code_bytes);
     pass->probes = (void *)(memory + tile_bytes + code_bytes + direction_bytes);
     return NIDUS_OK;
@@ -55,13 +56,15 @@ static int probe_source(struct pass *pass, const struct scan_source *source, nid
         return rc;
 
     const float *model = (const void *)source->model->bytes;
-    const int limit = uses_tiles(pass) ? pass->scan->kernels->tile_query_limit : INT8_MAX;
+    const bool narrow = uses_tiles(pass) && pass->scan->kernels->needs_narrow_queries;
     for (size_t i = 0; i < pass->query_count; i++) {
         const struct scorer *scorer = &pass->rankings[i].scorer;
         int8_t *codes = pass->query_codes + i * pass->width;
-        pass->probes[i] = scorer->metric == NIDUS_MANHATTAN
-                              ? probe_on_grid(scorer, model, (uint8_t *)codes)
-                              : probe_rotated(scorer, model, limit, pass->direction, codes);
+        if (scorer->metric == NIDUS_MANHATTAN)
+            pass->probes[i].blunt = probe_on_grid(scorer, model, (uint8_t *)codes);
+        else
+            pass->probes[i] = probe_sharp(scorer, model, narrow, pass->direction, codes,
+                                          pass->rest_codes + i * pass->width);
     }
     pass->probed = source;
     return NIDUS_OK;

@@ -24,8 +24,9 @@ struct pass {
     const struct scan_source *probed; /* the source that the probes are for */
     struct codes_layout layout;
     size_t width;
-    struct probe *probes;
+    struct sharp_probe *probes;
     int8_t *query_codes; /* `width` for each query, and zeros up to a multiple of TILE_QUERIES */
+    int8_t *rest_codes;  /* `width` for each query */
     float *direction;
     uint8_t *tile;
 };
@@ -71,20 +72,10 @@ static inline double pass_bar(const struct pass *pass, size_t query)
     return merit_of_score(pass->scan->metric, ranking_bar(&pass->rankings[query]));
 }
 
-/* Offers a row by the bounds on its whole codes. */
-static inline int pass_offer(const struct pass *pass, size_t query, uint32_t source, uint32_t row,
-                             struct row_terms terms, int32_t dot, nidus_error *err)
-{
-    const struct probe *probe = &pass->probes[query];
-    const double best = bound_at(&probe->best, terms, dot);
-    if (best < pass_bar(pass, query))
-        return NIDUS_OK;
-
-    const int metric = pass->scan->metric;
-    const struct scan_hit best_case = {score_of_merit(metric, best), source, row};
-    const double worst_case = score_of_merit(metric, bound_at(&probe->worst, terms, dot));
-    return ranking_offer_bounded(&pass->rankings[query], best_case, worst_case, err);
-}
+/* Offers a row by the bounds on its whole codes, which have been checked. `dot` is their product
+ * with the query's first codes. */
+int pass_offer(const struct pass *pass, size_t query, uint32_t source, uint32_t row,
+               struct row_terms terms, int32_t dot, nidus_error *err);
 
 static inline void pass_use_fine_errors(const struct pass *pass, struct span strip,
                                         struct tile_terms *terms)
@@ -108,7 +99,7 @@ static inline int pass_offer_strip(const struct pass *pass, size_t query, struct
                                    const struct tile_terms *terms, const int32_t *dots,
                                    nidus_error *err)
 {
-    uint32_t passed = pass_screen(pass, query, &pass->probes[query].best, strip, terms, dots);
+    uint32_t passed = pass_screen(pass, query, &pass->probes[query].blunt.best, strip, terms, dots);
     int rc = NIDUS_OK;
     for (; rc == NIDUS_OK && passed != 0; passed &= passed - 1) {
         const uint32_t i = (uint32_t)__builtin_ctz(passed);

@@ -22,6 +22,34 @@ static void dot_plane(const struct pass *pass, size_t query, enum plane plane, u
                                      pass_row(pass, plane, first), pass->width / 2, count, dots);
 }
 
+/* `best` and `worst` are merits. */
+static int offer_between(const struct pass *pass, size_t query, struct scan_hit best, double worst,
+                         nidus_error *err)
+{
+    const int metric = pass->scan->metric;
+    best.score = score_of_merit(metric, best.score);
+    return ranking_offer_bounded(&pass->rankings[query], best, score_of_merit(metric, worst), err);
+}
+
+int pass_offer(const struct pass *pass, size_t query, uint32_t source, uint32_t row,
+               struct row_terms terms, int32_t dot, nidus_error *err)
+{
+    const struct kernels *kernels = pass->scan->kernels;
+    const int8_t *rest = pass->rest_codes + query * pass->width;
+    int32_t high = 0;
+    int32_t low = 0;
+    kernels->dot_nibbles(rest, pass_row(pass, PLANE_COARSE, row), pass->width / 2, 1, &high);
+    kernels->dot_nibbles(rest, pass_row(pass, PLANE_FINE, row), pass->width / 2, 1, &low);
+    const int32_t rest_dot = NIBBLE_STEPS * high + low;
+
+    const struct sharp_probe *probe = &pass->probes[query];
+    const double best = sharp_bound_at(probe->best, terms, dot, rest_dot);
+    if (best < pass_bar(pass, query))
+        return NIDUS_OK;
+    return offer_between(pass, query, (struct scan_hit){best, source, row},
+                         sharp_bound_at(probe->worst, terms, dot, rest_dot), err);
+}
+
 static int check_fine_rows(const struct pass *pass, uint32_t first, uint32_t count,
                            nidus_error *err)
 {
@@ -40,7 +68,7 @@ static void screen(const struct pass *pass, size_t query, struct span strip,
     pass->scan->kernels->tile_terms(facts, strip.count, terms);
     out->strip = strip;
     out->survivors =
-        pass_screen(pass, query, &pass->probes[query].coarse_best, strip, terms, out->dots);
+        pass_screen(pass, query, &pass->probes[query].blunt.coarse_best, strip, terms, out->dots);
 }
 
 static int refine_strip(const struct pass *pass, size_t query, struct screened *screened,
@@ -92,7 +120,8 @@ static int refine_survivors(const struct pass *pass, size_t query, const struct 
 
         const float *error = pass_row(pass, PLANE_ERRORS, row);
         const struct row_terms terms = terms_of(pass_row(pass, PLANE_FACTS, row), *error);
-        rc = pass_offer(pass, query, screened->strip.source, row, terms, dot, err);
+        if (bound_at(&pass->probes[query].blunt.best, terms, dot) >= pass_bar(pass, query))
+            rc = pass_offer(pass, query, screened->strip.source, row, terms, dot, err);
     }
     return rc;
 }
@@ -110,7 +139,7 @@ int pass_over_nibbles(const struct pass *pass, size_t query, struct span span, n
         const struct screened *previous = latest;
         latest = &pair[previous == &pair[0]];
         screen(pass, query, span_take(&span, STRIP_ROWS), &terms, latest);
-        rc = __builtin_popcount(latest->survivors) >= MANY_SURVIVORS
+        rc = latest->survivors != 0 && __builtin_popcount(latest->survivors) >= MANY_SURVIVORS
                  ? refine_strip(pass, query, latest, &terms, err)
                  : fetch_survivors(pass, latest, err);
         if (rc == NIDUS_OK)
@@ -122,6 +151,7 @@ int pass_over_nibbles(const struct pass *pass, size_t query, struct span span, n
 int pass_over_grid(const struct pass *pass, size_t query, struct span span, nidus_error *err)
 {
     const uint8_t *codes = (const uint8_t *)pass->query_codes + query * pass->width;
+    const struct probe *probe = &pass->probes[query].blunt;
     int rc = NIDUS_OK;
     while (rc == NIDUS_OK && span.count > 0) {
         const struct span strip = span_take(&span, STRIP_ROWS);
@@ -132,7 +162,11 @@ int pass_over_grid(const struct pass *pass, size_t query, struct span span, nidu
         const float *errors = pass_row(pass, PLANE_ERRORS, strip.first);
         for (uint32_t i = 0; rc == NIDUS_OK && i < strip.count; i++) {
             const struct row_terms terms = {.gain = 1, .error = errors[i]};
-            rc = pass_offer(pass, query, span.source, strip.first + i, terms, distances[i], err);
+            const double best = bound_at(&probe->best, terms, distances[i]);
+            if (best >= pass_bar(pass, query))
+                rc = offer_between(pass, query,
+                                   (struct scan_hit){best, span.source, strip.first + i},
+                                   bound_at(&probe->worst, terms, distances[i]), err);
         }
     }
     return rc;

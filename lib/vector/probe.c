@@ -34,14 +34,20 @@
 struct direction {
     double step;
     double error;
-    int32_t sum;
+    double sum;
+};
+
+/* The part of a probe that does not depend on how the direction is rounded. */
+struct outline {
+    struct bound estimate;
+    struct bound margin;
+    double length;
 };
 
 static struct direction quantize_direction(const struct scorer *scorer, const float *values,
-                                           int limit, int8_t *codes)
+                                           float step, int8_t *codes)
 {
     const uint32_t dim = scorer->dim;
-    const float step = scorer->kernels->largest_magnitude(values, dim) / (float)limit;
     uint8_t *raised = (uint8_t *)codes;
     const struct rounding rounding =
         scorer->kernels->quantize(values, dim, step > 0 ? 1 / step : 0, CODE_ZERO + 0.5F, raised);
@@ -101,31 +107,80 @@ static void split_distance(double square, struct bound *estimate, struct bound *
         SUM_ROUNDING * square + FACT_UNDERFLOW * sqrt(square) + SQUARED_FACT_UNDERFLOW;
 }
 
-struct probe probe_rotated(const struct scorer *scorer, const float *model, int limit,
-                           float *scratch, int8_t *codes)
+/* Writes u to `direction`. */
+static struct outline outline_of(const struct scorer *scorer, const float *model, float *direction)
 {
-    struct bound estimate = {0};
-    struct bound margin = {0};
+    struct outline outline = {0};
     struct residual residual = {scorer->query, model, 1, 1};
     if (scorer->metric != NIDUS_EUCLIDEAN)
-        residual = split_inner_product(scorer, model, &estimate, &margin);
+        residual = split_inner_product(scorer, model, &outline.estimate, &outline.margin);
     const double square =
-        rotation_direction(scorer->kernels, &residual, scorer->dim, scratch).square;
+        rotation_direction(scorer->kernels, &residual, scorer->dim, direction).square;
     if (scorer->metric == NIDUS_EUCLIDEAN)
-        split_distance(square, &estimate, &margin);
+        split_distance(square, &outline.estimate, &outline.margin);
+    outline.length = sqrt(square);
+    return outline;
+}
 
-    const double length = sqrt(square);
-    const struct direction direction = quantize_direction(scorer, scratch, limit, codes);
-    estimate.dot_offset = FINE_MIDDLE * direction.sum;
-    estimate.gain = length * direction.step;
-    margin.error = length * (1 + direction.error) * (1 + DIRECTION_ROUNDING);
-    margin.norm += length * (direction.error + DIRECTION_ROUNDING);
+static struct probe probe_of(struct outline outline, struct direction direction)
+{
+    outline.estimate.dot_offset = FINE_MIDDLE * direction.sum;
+    outline.estimate.gain = outline.length * direction.step;
+    outline.margin.error = outline.length * (1 + direction.error) * (1 + DIRECTION_ROUNDING);
+    outline.margin.norm += outline.length * (direction.error + DIRECTION_ROUNDING);
 
-    struct probe probe = probe_between(&estimate, &margin);
+    struct probe probe = probe_between(&outline.estimate, &outline.margin);
     probe.coarse_best = probe.best;
     probe.coarse_best.dot_offset = COARSE_MIDDLE * direction.sum;
     probe.coarse_best.gain *= NIBBLE_STEPS;
     return probe;
+}
+
+struct probe probe_rotated(const struct scorer *scorer, const float *model, int limit,
+                           float *scratch, int8_t *codes)
+{
+    const struct outline outline = outline_of(scorer, model, scratch);
+    const float step = scorer->kernels->largest_magnitude(scratch, scorer->dim) / (float)limit;
+    return probe_of(outline, quantize_direction(scorer, scratch, step, codes));
+}
+
+/* The least step that is sure to give narrow codes. Rounding adds up to a half to each. */
+static float narrow_step(const float *values, uint32_t dim)
+{
+    float largest = 0;
+    for (size_t run = 0; run < dim; run += TILE_RUN) {
+        float sums[2] = {0};
+        float sizes[2] = {0};
+        for (size_t i = run; i < min_u64(run + TILE_RUN, dim); i++) {
+            sums[i / 2 % 2] += values[i];
+            sizes[i / 2 % 2] += fabsf(values[i]);
+        }
+        for (size_t strand = 0; strand < 2; strand++) {
+            const float one_sign = (sizes[strand] + fabsf(sums[strand])) / 2;
+            largest = one_sign > largest ? one_sign : largest;
+        }
+    }
+    return largest / (STRAND_LIMIT - TILE_RUN / 4.0F);
+}
+
+struct sharp_probe probe_sharp(const struct scorer *scorer, const float *model, bool narrow,
+                               float *restrict scratch, int8_t *restrict codes, int8_t *rest)
+{
+    const uint32_t dim = scorer->dim;
+    const struct outline outline = outline_of(scorer, model, scratch);
+    float step = scorer->kernels->largest_magnitude(scratch, dim) / INT8_MAX;
+    if (narrow)
+        step = fmaxf(step, narrow_step(scratch, dim));
+    const struct direction first = quantize_direction(scorer, scratch, step, codes);
+
+    for (size_t i = 0; i < dim; i++)
+        scratch[i] -= (float)codes[i] * step;
+    const struct direction second =
+        quantize_direction(scorer, scratch, step / (float)REST_STEPS, rest);
+    const struct direction both = {step, second.error, first.sum + second.sum / REST_STEPS};
+
+    const struct probe sharp = probe_of(outline, both);
+    return (struct sharp_probe){probe_of(outline, first), sharp.best, sharp.worst};
 }
 
 /* Every grid point is in the box, so the way from the query to the box counts in full. The rest

@@ -21,6 +21,28 @@ struct probe {
 struct probe probe_rotated(const struct scorer *scorer, const float *model, int limit,
                            float *scratch, int8_t *codes);
 
+/* What rounding left of a query is coded too, in steps that are this many times smaller. */
+#define REST_STEPS 254.0
+
+/* With those codes the query's own rounding all but leaves the margin. */
+struct sharp_probe {
+    struct probe blunt; /* for the first codes alone */
+    struct bound best;
+    struct bound worst;
+};
+
+/* As probe_rotated, and writes as many codes to `rest`. kernels.h says what `narrow` codes are. */
+struct sharp_probe probe_sharp(const struct scorer *scorer, const float *model, bool narrow,
+                               float *scratch, int8_t *codes, int8_t *rest);
+
+/* A sharp probe's bound, from a row's dot products with the first codes and with the rest. */
+static inline double sharp_bound_at(struct bound bound, struct row_terms row, int32_t dot,
+                                    int32_t rest_dot)
+{
+    bound.dot_offset -= rest_dot / REST_STEPS;
+    return bound_at(&bound, row, dot);
+}
+
 /* For manhattan. The "dot product" is the sum of absolute differences, and a row's terms are a
  * gain of 1 and its error. */
 struct probe probe_on_grid(const struct scorer *scorer, const float *model, uint8_t *codes);

@@ -45,8 +45,9 @@ static uint8_t *random_bytes(struct bench *bench, size_t buffer, size_t count)
     return bytes;
 }
 
-static int8_t *random_query(struct bench *bench, size_t count, int limit)
+static int8_t *random_query(struct bench *bench, size_t count, bool narrow)
 {
+    const int limit = narrow ? STRAND_LIMIT / (TILE_RUN / 2) : INT8_MAX;
     int8_t *query = (int8_t *)bench->ends[0] - count;
     for (size_t i = 0; i < count; i++) {
         const int value = (int)rng_below(&bench->rng, 2 * limit + 1) - limit;
@@ -100,7 +101,7 @@ static void run_rows(struct bench *bench, size_t dim)
     rows = random_bytes(bench, 1, ROWS * bytes);
     kernels->byte_distances(random_bytes(bench, 0, bytes), rows, bytes, ROWS, out);
     record(bench, out, ROWS * sizeof *out);
-    kernels->dot_nibbles(random_query(bench, 2 * bytes, INT8_MAX), rows, bytes, ROWS, out);
+    kernels->dot_nibbles(random_query(bench, 2 * bytes, false), rows, bytes, ROWS, out);
     record(bench, out, ROWS * sizeof *out);
 
     uint32_t listed[ROWS];
@@ -110,20 +111,18 @@ static void run_rows(struct bench *bench, size_t dim)
     record(bench, out, ROWS * sizeof *out);
 }
 
-static void run_tile(struct bench *bench, size_t width, int limit)
+static void run_tile(struct bench *bench, size_t width, bool narrow)
 {
     int32_t dots[TILE_QUERIES][TILE_ROWS];
     const uint8_t *tile = random_bytes(bench, 1, TILE_ROWS * width);
-    bench->kernels->dot_tile(random_query(bench, TILE_QUERIES * width, limit), tile, width, dots);
+    bench->kernels->dot_tile(random_query(bench, TILE_QUERIES * width, narrow), tile, width, dots);
     record(bench, dots, sizeof dots);
 
     struct tile_terms terms;
-    for (size_t i = 0; i < TILE_ROWS; i++) {
-        terms.gain[i] = rng_uniform(&bench->rng);
-        terms.lift[i] = rng_uniform(&bench->rng);
-        terms.error[i] = rng_uniform(&bench->rng);
-        terms.norm[i] = rng_uniform(&bench->rng);
-    }
+    const size_t fact_count = TILE_ROWS * sizeof(struct row_facts) / sizeof(float);
+    bench->kernels->tile_terms((void *)random_floats(bench, 2, fact_count), TILE_ROWS, &terms);
+    record(bench, &terms, sizeof terms);
+
     const struct bound bound = {100, 1e-5, -2, 3, 5, 7};
     const double bar = bound_at(&bound, tile_terms_at(&terms, 9), dots[0][9]);
     const uint32_t passed = bench->kernels->screen_tile(&bound, &terms, dots[0], bar);
@@ -131,7 +130,7 @@ static void run_tile(struct bench *bench, size_t width, int limit)
 }
 
 static nidus_bytes run_all(struct bench *bench, const struct kernels *kernels, size_t dim,
-                           int limit)
+                           bool narrow)
 {
     bench->kernels = kernels;
     bench->rng = rng_new(dim);
@@ -139,7 +138,7 @@ static nidus_bytes run_all(struct bench *bench, const struct kernels *kernels, s
     const size_t start = bench->recorded;
     run_floats(bench, dim);
     run_rows(bench, dim);
-    run_tile(bench, round_up(dim, CODE_UNIT), limit);
+    run_tile(bench, round_up(dim, TILE_RUN), narrow);
     return bytes_of(bench->record + start, bench->recorded - start);
 }
 
@@ -148,10 +147,10 @@ static bool matches_at(struct bench *bench, size_t dim)
     const struct kernels *sets[KERNEL_SETS_MAX];
     const size_t scalar = kernels_supported(sets) - 1;
     for (size_t i = 0; i < scalar; i++) {
-        const int limit = sets[i]->tile_query_limit;
+        const bool narrow = sets[i]->needs_narrow_queries;
         bench->recorded = 0;
-        const nidus_bytes wanted = run_all(bench, sets[scalar], dim, limit);
-        if (!bytes_equal(wanted, run_all(bench, sets[i], dim, limit))) {
+        const nidus_bytes wanted = run_all(bench, sets[scalar], dim, narrow);
+        if (!bytes_equal(wanted, run_all(bench, sets[i], dim, narrow))) {
             fprintf(stderr, "%s differs from scalar at length %zu\n", sets[i]->name, dim);
             return false;
         }

@@ -83,25 +83,34 @@ START_TEST(the_rotation_spreads_spikes_and_runs)
 }
 END_TEST
 
-static bool bounds_hold(const struct scorer *scorer, const struct part *part, size_t row,
-                        const struct probe *probe, const int8_t *codes)
+static int32_t dot_plane(const struct scorer *scorer, const struct part *part, size_t row,
+                         enum plane plane, const int8_t *codes)
 {
     const size_t bytes = nibble_bytes(scorer->dim);
-    int32_t dots[2];
-    for (size_t plane = PLANE_COARSE; plane <= PLANE_FINE; plane++)
-        scorer->kernels->dot_nibbles(codes, part->regions[plane].bytes + row * bytes, bytes, 1,
-                                     &dots[plane]);
+    int32_t dot = 0;
+    scorer->kernels->dot_nibbles(codes, part->regions[plane].bytes + row * bytes, bytes, 1, &dot);
+    return dot;
+}
+
+static bool bounds_hold(const struct scorer *scorer, const struct part *part, size_t row,
+                        const struct sharp_probe *probe, const int8_t *codes, const int8_t *rest)
+{
     const struct row_facts *facts = (const struct row_facts *)part->regions[PLANE_FACTS].bytes;
     const float *errors = (const float *)part->regions[PLANE_ERRORS].bytes;
     const struct row_terms coarse = terms_of(&facts[row], facts[row].error);
     const struct row_terms fine = terms_of(&facts[row], errors[row]);
-    const int32_t dot = NIBBLE_STEPS * dots[PLANE_COARSE] + dots[PLANE_FINE];
+    const int32_t coarse_dot = dot_plane(scorer, part, row, PLANE_COARSE, codes);
+    const int32_t dot = NIBBLE_STEPS * coarse_dot + dot_plane(scorer, part, row, PLANE_FINE, codes);
+    const int32_t rest_dot = NIBBLE_STEPS * dot_plane(scorer, part, row, PLANE_COARSE, rest) +
+                             dot_plane(scorer, part, row, PLANE_FINE, rest);
 
     const double score = score_vector(scorer, part->vectors + row * part->row_bytes);
     const double merit = merit_of_score(scorer->metric, score);
-    return bound_at(&probe->coarse_best, coarse, dots[PLANE_COARSE]) >= merit &&
-           bound_at(&probe->best, fine, dot) >= merit &&
-           bound_at(&probe->worst, fine, dot) <= merit;
+    return bound_at(&probe->blunt.coarse_best, coarse, coarse_dot) >= merit &&
+           bound_at(&probe->blunt.best, fine, dot) >= merit &&
+           bound_at(&probe->blunt.worst, fine, dot) <= merit &&
+           sharp_bound_at(probe->best, fine, dot, rest_dot) >= merit &&
+           sharp_bound_at(probe->worst, fine, dot, rest_dot) <= merit;
 }
 
 /* In few dimensions Cauchy-Schwarz is often tight, which leaves only the rounding allowances. */
@@ -118,17 +127,52 @@ START_TEST(bounds_hold_for_any_shape_of_query_against_any_of_rows)
             float query[LARGEST_DIM];
             float scratch[LARGEST_DIM];
             int8_t codes[2 * CODE_UNIT];
+            int8_t rest[2 * CODE_UNIT];
             shape_fill(i % SHAPE_COUNT, metric, dim, &rng, query);
             const struct scorer scorer = scorer_of(best_kernels(), metric, dim, query);
-            const struct probe probe =
-                probe_rotated(&scorer, (const float *)part->regions[REGION_MODEL].bytes, INT8_MAX,
-                              scratch, codes);
+            const struct sharp_probe probe =
+                probe_sharp(&scorer, (const float *)part->regions[REGION_MODEL].bytes, i % 2 == 0,
+                            scratch, codes, rest);
             for (size_t row = 0; row < ROWS; row++) {
-                if (!bounds_hold(&scorer, part, row, &probe, codes))
+                if (!bounds_hold(&scorer, part, row, &probe, codes, rest))
                     ck_abort_msg("dim %u, query %u, row %zu", dim, i, row);
             }
         }
         corpus_free(corpus);
+    }
+}
+END_TEST
+
+/* The largest sum of one sign in any strand. */
+static int fullest_strand(const int8_t *codes, size_t width)
+{
+    int fullest = 0;
+    for (size_t run = 0; run < width; run += TILE_RUN) {
+        int sums[2][2] = {0};
+        for (size_t i = run; i < run + TILE_RUN; i++) {
+            int *sum = &sums[i / 2 % 2][codes[i] < 0];
+            *sum += abs(codes[i]);
+            fullest = *sum > fullest ? *sum : fullest;
+        }
+    }
+    return fullest;
+}
+
+START_TEST(narrow_codes_fill_their_strands_and_never_overflow_them)
+{
+    enum { LARGEST_DIM = 300 };
+    static const float centre[LARGEST_DIM];
+    struct rng rng = rng_new(0);
+    for (uint32_t dim = 1; dim <= LARGEST_DIM; dim++) {
+        float query[LARGEST_DIM];
+        float scratch[LARGEST_DIM];
+        int8_t codes[2][LARGEST_DIM + TILE_RUN];
+        shape_fill(dim % 2 == 0 ? SHAPE_NOISE : SHAPE_SPIKES, NIDUS_DOT, dim, &rng, query);
+        const struct scorer scorer = scorer_of(best_kernels(), NIDUS_DOT, dim, query);
+        probe_sharp(&scorer, centre, true, scratch, codes[0], codes[1]);
+        const int fullest = fullest_strand(codes[0], code_width(NIDUS_DOT, dim));
+        ck_assert_int_le(fullest, STRAND_LIMIT);
+        ck_assert_int_ge(fullest, STRAND_LIMIT - TILE_RUN / 2);
     }
 }
 END_TEST
@@ -139,6 +183,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, an_unknown_or_foreign_set_is_refused);
     tcase_add_test(tests, the_rotation_keeps_products_at_every_dimension);
     tcase_add_test(tests, the_rotation_spreads_spikes_and_runs);
+    tcase_add_test(tests, narrow_codes_fill_their_strands_and_never_overflow_them);
     tcase_add_loop_test(tests, bounds_hold_for_any_shape_of_query_against_any_of_rows, 0,
                         NIDUS_EUCLIDEAN * SHAPE_COUNT);
 }
