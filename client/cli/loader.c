@@ -76,6 +76,12 @@ static void settle_oldest(struct loader *loader)
     batch->positions.size = 0;
 }
 
+static void settle_all(struct loader *loader)
+{
+    while (loader->settled < loader->sent)
+        settle_oldest(loader);
+}
+
 static struct batch *filling(struct loader *loader)
 {
     return &loader->batches[loader->sent % LOADER_WINDOW];
@@ -90,6 +96,8 @@ static void send_batch(struct loader *loader)
     const int code =
         nidus_client_call(loader->cli->client, "upsert", args->data, args->size, &batch->ticket);
     if (code != NIDUS_CLIENT_OK) {
+        /* So that fates are told in order, and an earlier fault is the one that is named. */
+        settle_all(loader);
         fail_batch(loader, batch, code);
         return;
     }
@@ -137,8 +145,7 @@ enum status loader_finish(struct loader *loader)
 {
     if (loader->status == STATUS_OK && batch_length(filling(loader)) > 0)
         send_batch(loader);
-    while (loader->settled < loader->sent)
-        settle_oldest(loader);
+    settle_all(loader);
 
     sink_free(&loader->args);
     for (size_t i = 0; i < LOADER_WINDOW; i++)

@@ -14,7 +14,7 @@
 #define HEADER(type, order, shape)                                                                 \
     "{'descr': '" type "', 'fortran_order': " order ", 'shape': " shape ", }\n"
 
-enum { BAD_INPUT = 3 };
+enum { BAD_INPUT = 3, NO_DAEMON = 5 };
 
 struct file {
     const char *name;
@@ -169,8 +169,31 @@ START_TEST(a_refused_batch_is_told_apart_from_those_around_it)
 }
 END_TEST
 
+START_TEST(a_daemon_that_stops_midway_leaves_an_exact_account)
+{
+    start();
+    save(&(struct file){"a.jsonl", .data = BYTES("{\"id\":1}\n")});
+    save(&(struct file){"b.jsonl", .data = BYTES("{\"id\":2}\n")});
+    /* A file's batch is sent when the next file gives a record, so b's waits for the daemon's end.
+     */
+    char command[DAEMON_PATH_BYTES];
+    (void)snprintf(command, sizeof command,
+                   "{ until nidus --dir store call collections | grep -q name; do sleep 0.01; done;"
+                   "  kill %d; until grep -q zombie /proc/%d/status; do sleep 0.01; done;"
+                   "  echo {}; } | " IMPORT "a.jsonl b.jsonl -",
+                   writer.pid, writer.pid);
+    const char *said = shell(NO_DAEMON, command)->err;
+    ck_assert_ptr_null(strstr(said, "a.jsonl"));
+    assert_contains(said, "b.jsonl: line 1: not stored\nnidus: import stopped; what came before "
+                          "these is stored (1 added");
+    nidus_client_close(client);
+    daemon_wait(&writer);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_daemon_that_stops_midway_leaves_an_exact_account);
     tcase_add_loop_test(tests, every_format_gives_the_same_records, 0, COUNT(alike));
     tcase_add_loop_test(tests, a_broken_file_gets_its_place_its_cause_and_what_was_stored, 0,
                         COUNT(broken));
