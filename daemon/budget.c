@@ -1,26 +1,34 @@
 #include "daemon/budget.h"
 
-enum { RECEIVING_BYTES = 96 << 20, WORKING_BYTES = 96 << 20, SENDING_BYTES = 128 << 20 };
+enum {
+    SEATS = 2048,
+    RECEIVING_BYTES = 96 << 20,
+    WORKING_BYTES = 64 << 20,
+    HEAVY_BYTES = 64 << 20,
+    SENDING_BYTES = 128 << 20
+};
+
+static void account_init(struct account *account, size_t limit)
+{
+    *account = (struct account){.limit = limit};
+    list_init(&account->waiters);
+}
 
 void budget_init(struct budget *budget)
 {
-    *budget = (struct budget){.receiving.limit = RECEIVING_BYTES,
-                              .working.limit = WORKING_BYTES,
-                              .sending.limit = SENDING_BYTES};
-    list_init(&budget->receiving.waiters);
-    list_init(&budget->working.waiters);
-    list_init(&budget->sending.waiters);
-}
-
-static bool has_waiters(const struct account *account)
-{
-    return !list_is_empty(&account->waiters);
+    account_init(&budget->seats, SEATS);
+    account_init(&budget->receiving, RECEIVING_BYTES);
+    account_init(&budget->working, WORKING_BYTES);
+    account_init(&budget->heavy, HEAVY_BYTES);
+    account_init(&budget->sending, SENDING_BYTES);
+    budget->overdrawn_by = NULL;
 }
 
 bool budget_has_waiters(const struct budget *budget)
 {
-    return has_waiters(&budget->receiving) || has_waiters(&budget->working) ||
-           has_waiters(&budget->sending);
+    return account_has_waiters(&budget->seats) || account_has_waiters(&budget->receiving) ||
+           account_has_waiters(&budget->working) || account_has_waiters(&budget->heavy) ||
+           account_has_waiters(&budget->sending);
 }
 
 /* Takes the oldest and the newest by turns. Nobody starves, and a newcomer need not wait while a
@@ -36,11 +44,13 @@ static struct link *take_waiter(struct account *account)
 
 struct link *budget_next_waiter(struct budget *budget)
 {
-    if (has_waiters(&budget->sending) && account_has_room(&budget->sending))
-        return take_waiter(&budget->sending);
-    if (has_waiters(&budget->working) && account_has_room(&budget->working))
-        return take_waiter(&budget->working);
-    if (has_waiters(&budget->receiving) &&
+    struct account *accounts[] = {&budget->sending, &budget->working, &budget->heavy,
+                                  &budget->seats};
+    for (size_t i = 0; i < sizeof accounts / sizeof *accounts; i++) {
+        if (account_has_waiters(accounts[i]) && account_has_room(accounts[i]))
+            return take_waiter(accounts[i]);
+    }
+    if (account_has_waiters(&budget->receiving) &&
         (account_has_room(&budget->receiving) || budget->overdrawn_by == NULL))
         return take_waiter(&budget->receiving);
     return NULL;

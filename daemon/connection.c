@@ -76,10 +76,28 @@ void connection_open(struct server *server, int fd)
     watch(connection, UV_READABLE);
 }
 
+static bool take_seat(struct connection *connection)
+{
+    struct account *seats = &connection->inbox.budget->seats;
+    if (!connection->has_seat && account_has_room(seats)) {
+        seats->used++;
+        connection->has_seat = true;
+    }
+    return connection->has_seat;
+}
+
+static void leave_seat(struct connection *connection)
+{
+    if (connection->has_seat)
+        connection->inbox.budget->seats.used--;
+    connection->has_seat = false;
+}
+
 void connection_free_if_unused(struct connection *connection)
 {
     if (!connection->is_released || connection->in_flight.requests > 0)
         return;
+    leave_seat(connection);
     list_remove(&connection->member);
     free(connection);
 }
@@ -189,10 +207,10 @@ static bool prepare_to_receive(struct connection *connection)
     if (room == INBOX_OVER_BUDGET)
         connection_wait_for(connection, &connection->inbox.budget->receiving);
     else if (room == INBOX_NO_MEMORY)
-        connection_close(connection);
+        dispatch_refuse_for_memory(connection);
     else if (!connection->wants_input)
         connection->receiving = pace_from_now(connection); /* the pause was not its fault */
-    return room == INBOX_HAS_ROOM;
+    return room != INBOX_OVER_BUDGET && connection_is_open(connection);
 }
 
 static void end_if_done(struct connection *connection)
@@ -200,6 +218,7 @@ static void end_if_done(struct connection *connection)
     if (!connection_is_open(connection) || connection->in_flight.requests > 0 ||
         connection->outbox.size > 0 || inbox_size(&connection->inbox) > 0)
         return;
+    leave_seat(connection);
     /* A refused client may be in the middle of a send. Closing would fail that send, and it would
      * never read the error, so it is only shown the end of the replies. */
     if (connection->has_ended)
@@ -211,6 +230,15 @@ static void end_if_done(struct connection *connection)
 void connection_run(struct connection *connection)
 {
     list_remove(&connection->turn);
+    if (connection->has_input && !take_seat(connection)) {
+        connection_wait_for(connection, &connection->inbox.budget->seats);
+        watch(connection, 0);
+        return;
+    }
+    if (connection->has_input)
+        receive(connection);
+    connection->has_input = false;
+
     const enum dispatched result = start_requests(connection);
     connection->wants_input =
         result == NEEDS_INPUT && !connection->has_ended && prepare_to_receive(connection);
@@ -234,7 +262,7 @@ static void on_event(uv_poll_t *poll, int status, int events)
     if (status < 0)
         connection_close(connection);
     else if (is_readable && connection->wants_input)
-        receive(connection);
+        connection->has_input = true;
     else if (is_readable)
         watch(connection, connection->events & ~UV_READABLE);
 

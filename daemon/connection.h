@@ -40,6 +40,8 @@ struct connection {
     struct pace receiving;
     struct pace sending;
     bool wants_input;
+    bool has_input; /* that it wants, and will read once it has a seat */
+    bool has_seat;
     bool has_ended;  /* the client will send no more */
     bool is_refused; /* what it sends from now on is thrown away */
 

@@ -25,6 +25,24 @@ static void send_error(struct connection *connection, uint64_t msgid, const stru
     connection_send(connection, reply_take(&reply));
 }
 
+static void end_stream(struct connection *connection, const struct envelope *envelope,
+                       const struct failure *failure)
+{
+    logger_write(NIDUS_LOG_DEBUG, "closing a connection: %s", failure->message);
+    connection_refuse(connection);
+    if (envelope->has_msgid)
+        send_error(connection, envelope->msgid, failure);
+}
+
+void dispatch_refuse_for_memory(struct connection *connection)
+{
+    const struct inbox *inbox = &connection->inbox;
+    const struct envelope envelope = envelope_read(inbox_data(inbox), inbox_size(inbox));
+    struct failure failure;
+    failure_no_memory(&failure);
+    end_stream(connection, &envelope, &failure);
+}
+
 /* After bytes that are not a request, there is no telling where the next one starts. */
 static enum dispatched refuse_stream(struct connection *connection, const struct envelope *envelope,
                                      enum frame_status status)
@@ -40,10 +58,7 @@ static enum dispatched refuse_stream(struct connection *connection, const struct
     else
         failure_set(&failure, PROTO_INVALID, NULL, "%s", frame_problem(status));
 
-    logger_write(NIDUS_LOG_DEBUG, "closing a connection: %s", failure.message);
-    connection_refuse(connection);
-    if (envelope->has_msgid)
-        send_error(connection, envelope->msgid, &failure);
+    end_stream(connection, envelope, &failure);
     return DISPATCHED;
 }
 
@@ -75,14 +90,20 @@ static bool must_keep_order(const struct in_flight *in_flight, const struct meth
     return in_flight->commits > 0 && (!method->writes || method->id == METHOD_COMPACT);
 }
 
+static bool is_small(const struct frame *message, bool writes)
+{
+    return message->size <= SMALL_REQUEST_BYTES &&
+           (!writes || message->values <= SMALL_WRITE_VALUES);
+}
+
 /* Returns DISPATCHED if there is memory for the first message to start. */
-static enum dispatched check_memory(struct connection *connection)
+static enum dispatched check_memory(struct connection *connection, bool writes)
 {
     const struct in_flight *in_flight = &connection->in_flight;
     struct server *server = connection->server;
     struct budget *budget = &server->service.budget;
-    if (in_flight->requests == 0 && connection->outbox.size == 0 &&
-        connection->inbox.frame.size <= SMALL_REQUEST_BYTES)
+    const struct frame *message = &connection->inbox.frame;
+    if (in_flight->requests == 0 && connection->outbox.size == 0 && is_small(message, writes))
         return DISPATCHED;
 
     if (connection->outbox.size >= MOST_UNSENT_BYTES)
@@ -91,7 +112,7 @@ static enum dispatched check_memory(struct connection *connection)
         in_flight->on_workers >= MOST_QUEUED_PER_SLOT * server->workers.slots)
         return NEEDS_WAKING;
     struct account *account =
-        account_has_room(&budget->sending) ? &budget->working : &budget->sending;
+        account_has_room(&budget->sending) ? flight_account_for(budget, message) : &budget->sending;
     if (account_has_room(account))
         return DISPATCHED;
     connection_wait_for(connection, account);
@@ -143,6 +164,7 @@ static void start(struct connection *connection, const struct envelope *envelope
     request->step = method->writes ? STEP_PREPARE : STEP_READ;
     request->params = envelope->params;
     request->values = inbox->frame.values;
+    request->account = flight_account_for(inbox->budget, &inbox->frame);
 
     if (request->step == STEP_READ)
         try_on_loop(request, inbox->frame.size);
@@ -164,7 +186,7 @@ static enum dispatched dispatch_request(struct connection *connection,
     const struct method *method = method_find(envelope->method.body, envelope->method.length);
     if (is_offered(service, method) && must_keep_order(&connection->in_flight, method))
         return NEEDS_WAKING;
-    const enum dispatched result = check_memory(connection);
+    const enum dispatched result = check_memory(connection, method != NULL && method->writes);
     if (result != DISPATCHED)
         return result;
 

@@ -7,6 +7,14 @@
 /* Roughly what one value of a message takes up once it is decoded. */
 enum { DECODED_VALUE_BYTES = 32 };
 
+enum { LEAST_HEAVY_BYTES = 8 << 20 };
+
+struct account *flight_account_for(struct budget *budget, const struct frame *message)
+{
+    const size_t bytes = message->size + (size_t)message->values * DECODED_VALUE_BYTES;
+    return bytes >= LEAST_HEAVY_BYTES ? &budget->heavy : &budget->working;
+}
+
 static void hold_back_writes(struct request *request, bool holds)
 {
     request->connection->in_flight.holding_back_writes +=
@@ -25,7 +33,7 @@ void flight_begin(struct connection *connection, struct request *request)
     connection->in_flight.requests++;
     connection->in_flight.commits += request->is_commit;
     connection->in_flight.bytes += request->charge;
-    request->service->budget.working.used += request->charge;
+    request->account->used += request->charge;
 }
 
 static void end(struct request *request)
@@ -35,7 +43,7 @@ static void end(struct request *request)
     in_flight->requests--;
     in_flight->commits -= request->is_commit;
     in_flight->bytes -= request->charge;
-    request->service->budget.working.used -= request->charge;
+    request->account->used -= request->charge;
     request_free(request);
 }
 

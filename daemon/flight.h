@@ -5,6 +5,10 @@
 
 #include "daemon/connection.h"
 
+/* The account that a message is charged to while it is served. */
+struct account *flight_account_for(struct budget *budget, const struct frame *message);
+
+/* The request must have its `account` set. */
 void flight_begin(struct connection *connection, struct request *request);
 
 /* Sends the request where its next step is taken. After the last, it is freed. */

@@ -115,7 +115,10 @@ struct slab *inbox_take(struct inbox *inbox, const uint8_t **data)
 {
     const size_t size = inbox->frame.size;
     const size_t rest_size = inbox_size(inbox) - size;
-    if (size <= SMALL_REQUEST_BYTES || size < rest_size)
+    if (size > SMALL_REQUEST_BYTES)
+        inbox->usual_size = size;
+    /* A request is charged for its whole slab, which may have been sized for another. */
+    if (size <= SMALL_REQUEST_BYTES || size < rest_size || size < inbox->slab->capacity / 4)
         return take_copy(inbox, data);
 
     struct slab *rest = NULL;
@@ -125,7 +128,6 @@ struct slab *inbox_take(struct inbox *inbox, const uint8_t **data)
             return NULL;
     }
     *data = inbox_data(inbox);
-    inbox->usual_size = size;
     begin_message(inbox);
     return replace_slab(inbox, rest);
 }

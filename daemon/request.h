@@ -45,7 +45,8 @@ struct request {
     /* The bookkeeping of flight.c. */
     struct connection *connection;
     struct workers_client *client; /* while the workers have it */
-    size_t charge;                 /* to the working account */
+    struct account *account;       /* working or heavy */
+    size_t charge;                 /* to that account */
     bool is_commit;
     bool holds_back_writes;
     bool has_reservation; /* in the sending account, for a reply of any size */

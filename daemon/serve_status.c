@@ -147,7 +147,7 @@ enum served serve_stats(struct request *request, const struct args *args)
         {"errors", service->errors},
         {"evictions", service->evictions},
         {"receiving_bytes", service->budget.receiving.used},
-        {"working_bytes", service->budget.working.used},
+        {"working_bytes", service->budget.working.used + service->budget.heavy.used},
         {"sending_bytes", service->budget.sending.used},
     };
     pack_figures(&request->reply, figures, LENGTH(figures));

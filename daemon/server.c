@@ -5,6 +5,7 @@
 #include "daemon/serve.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <signal.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
@@ -43,25 +44,30 @@ static void on_mail(uv_async_t *bell)
 /* A stalled client is left alone for as long as nobody needs what it holds. */
 static bool is_in_the_way(const struct server *server, const struct connection *connection)
 {
-    const bool lacks_descriptors = server->acceptor.is_paused;
-    const bool lacks_memory = budget_has_waiters(&server->service.budget);
+    const struct budget *budget = &server->service.budget;
     const bool is_overdue = server->is_stopping &&
                             uv_now(server->loop) - server->stopping_since >= FAREWELL_MILLISECONDS;
     if (is_overdue && connection->outbox.size > 0)
         return true;
-    if (connection_is_not_reading(connection))
-        return lacks_descriptors || lacks_memory || server->is_stopping;
-    return connection_is_not_sending(connection) &&
-           (lacks_descriptors || (lacks_memory && inbox_is_large(&connection->inbox)));
+
+    const bool blocks_arrivals =
+        server->acceptor.is_paused || account_has_waiters(&budget->seats) ||
+        (account_has_waiters(&budget->receiving) && inbox_is_large(&connection->inbox));
+    if (!connection_is_not_reading(connection))
+        return blocks_arrivals && connection_is_not_sending(connection);
+
+    /* Its parked reads keep their memory until it has read what came before them. */
+    const bool blocks_work =
+        !list_is_empty(&connection->in_flight.parked) &&
+        (account_has_waiters(&budget->working) || account_has_waiters(&budget->heavy));
+    return blocks_arrivals || blocks_work || account_has_waiters(&budget->sending) ||
+           server->is_stopping;
 }
 
 static void sweep_connection(struct server *server, struct connection *connection)
 {
     const bool is_answered = connection->in_flight.requests == 0 && connection->outbox.size == 0;
     if (is_in_the_way(server, connection)) {
-        logger_write(NIDUS_LOG_WARNING, "disconnecting a client that has stopped %s",
-                     connection->outbox.size > 0 ? "reading its replies"
-                                                 : "in the middle of a message");
         server->service.evictions++;
         connection_close(connection);
     } else if (connection->is_refused && is_answered && connection_is_not_sending(connection)) {
@@ -74,10 +80,15 @@ static void sweep_connection(struct server *server, struct connection *connectio
 static void on_sweep(uv_timer_t *timer)
 {
     struct server *server = timer->loop->data;
+    const uint64_t evictions = server->service.evictions;
     server->needs_sweep = false;
     for (struct link *link = server->connections.next; link != &server->connections;
          link = link->next)
         sweep_connection(server, member_at(link));
+    if (server->service.evictions > evictions)
+        logger_write(NIDUS_LOG_WARNING,
+                     "disconnected clients that had stopped reading or sending: %" PRIu64,
+                     server->service.evictions - evictions);
     acceptor_resume(&server->acceptor);
     slab_trim();
 }

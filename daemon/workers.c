@@ -4,6 +4,9 @@
 
 enum { PATIENCE_NANOSECONDS = WORKERS_PATIENCE_MILLISECONDS * 1000000 };
 
+/* As much as the engine's own threads have. A limit on memory counts all of it, used or not. */
+enum { STACK_BYTES = 2 << 20 };
+
 void workers_init(struct workers *workers, size_t slots, struct mailbox *done)
 {
     *workers = (struct workers){.done = done,
@@ -64,11 +67,21 @@ static void *run(void *context)
     return NULL;
 }
 
+static int start_thread(struct workers *workers, pthread_t *thread)
+{
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_BYTES);
+    const int error = pthread_create(thread, &attributes, run, workers);
+    pthread_attr_destroy(&attributes);
+    return error;
+}
+
 static int ensure_threads(struct workers *workers, size_t count)
 {
     for (; workers->thread_count < count; workers->thread_count++) {
         pthread_t *thread = &workers->threads[workers->thread_count];
-        const int error = pthread_create(thread, NULL, run, workers);
+        const int error = start_thread(workers, thread);
         if (error != 0)
             return -error;
         pthread_setname_np(*thread, "nidusd-worker");

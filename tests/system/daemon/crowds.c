@@ -1,4 +1,4 @@
-/* Many clients, and clients that stall. The rules are those of budget.h. */
+/* Many clients at once, and demanding ones. The rules are those of budget.h. */
 #include "system/daemon/talk.h"
 
 #include <fcntl.h>
@@ -7,21 +7,12 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-static void close_all(struct rpc *clients, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        rpc_close(&clients[i]);
-}
-
 START_TEST(two_thousand_connections_are_served_and_hold_no_buffers)
 {
     enum { CLIENTS = 2000 };
-    struct rlimit limit;
-    ck_assert_int_eq(getrlimit(RLIMIT_NOFILE, &limit), 0);
-    limit.rlim_cur = limit.rlim_max;
-    ck_assert_int_eq(setrlimit(RLIMIT_NOFILE, &limit), 0);
-
+    raise_descriptor_limit();
     struct served served = start_in_memory();
+    cap_memory(&served.daemon, 128 * MEBIBYTE);
     static struct rpc clients[CLIENTS];
     for (size_t i = 0; i < CLIENTS; i++) {
         clients[i] = rpc_open(served.daemon.socket);
@@ -73,50 +64,51 @@ START_TEST(without_descriptors_clients_wait_and_commits_go_on)
 }
 END_TEST
 
-/* Sends the start of a 60 MiB message. */
-static void send_half_a_message(struct rpc *rpc, size_t size)
+/* Here accept itself fails, since the limit is lower than the daemon believes. */
+START_TEST(when_accept_fails_clients_wait_until_it_works_again)
 {
-    static const char start[] = "\x94\x00\x07\xa4info\x91\xc6\x03\xc0\x00\x00";
-    char *half = calloc(size, 1);
-    memcpy(half, start, sizeof start);
-    ck_assert(rpc_write(rpc, half, size));
-    free(half);
-}
-
-/* Rules 3 to 5, with both ways of stalling at once so that there is one wait for them. */
-START_TEST(stalled_clients_give_way_to_those_that_wait)
-{
-    enum { SILENT = 3, DEAF = 5, TEXT_BYTES = 9 * MEBIBYTE };
     const struct daemon_setup setup = {.output = path_in(scratch_directory(), "log")};
     struct daemon daemon = daemon_start_with(FLAGS("--dir", scratch_directory()), setup);
-    struct rpc rpc = rpc_open(daemon.socket);
-    load_texts(&rpc, "c", 1, TEXT_BYTES);
+    struct rpc first = rpc_open(daemon.socket);
+    await_figure(&first, "connections", 1, 1);
+    call(&first, "create_collection", "{collection: c}");
+    struct rlimit usual;
+    ck_assert_int_eq(prlimit(daemon.pid, RLIMIT_NOFILE, NULL, &usual), 0);
+    const struct rlimit none = {STDERR_FILENO + 1, usual.rlim_max};
+    ck_assert_int_eq(prlimit(daemon.pid, RLIMIT_NOFILE, &none, NULL), 0);
 
-    struct rpc stalled[SILENT + DEAF];
-    for (size_t i = 0; i < SILENT + DEAF; i++) {
-        stalled[i] = rpc_open(daemon.socket);
-        if (i < SILENT)
-            send_half_a_message(&stalled[i], 33 * MEBIBYTE);
-        else
-            post(&stalled[i], "get", "{collection: c, ids: [0, 0]}");
-    }
-    await_figure(&rpc, "sending_bytes", 128 * MEBIBYTE, UINT64_MAX);
-    expect(&rpc, "get", "{collection: c, ids: [0], range: [0, 2]}", "{records: [{text: xx}]}");
-    call(&rpc, "upsert", "{collection: c, records: [{id: small}]}");
-
-    struct rpc reader = rpc_open(daemon.socket);
-    post(&reader, "get", "{collection: c, ids: [0]}");
-    load_texts(&rpc, "d", 1, MEBIBYTE);
-    const struct rpc_reply reply = receive(&reader);
-    notation_check(&reply.result, "{records: [{id: 0}]}");
-    rpc_close(&reader);
-    ck_assert_uint_gt(figure(&rpc, "stats", "", "evictions"), 0);
-
-    close_all(stalled, SILENT + DEAF);
-    await_figure(&rpc, "receiving_bytes", 0, 0);
-    await_figure(&rpc, "sending_bytes", 0, MEBIBYTE);
-    rpc_close(&rpc);
+    struct rpc second = rpc_open(daemon.socket);
+    post(&second, "health", "");
+    call(&first, "upsert", "{collection: c, records: [{}]}");
+    expect(&first, "stats", "", "{connections: 1}");
+    await_sleep(daemon.pid);
+    ck_assert_int_eq(prlimit(daemon.pid, RLIMIT_NOFILE, &usual, NULL), 0);
+    receive(&second);
+    rpc_close(&second);
+    rpc_close(&first);
     daemon_stop(&daemon);
+}
+END_TEST
+
+/* Together they announce 60 GiB, and a billion values. */
+START_TEST(a_declared_length_reserves_nothing)
+{
+    enum { CLIENTS = 1000 };
+    static const char start[] = "\x94\x00\x07\xa4info\x92\xdd\x00\x10\x00\x00\xc6\x03\xc0\x00\x00";
+    raise_descriptor_limit();
+    struct served served = start_in_memory();
+    cap_memory(&served.daemon, 64 * MEBIBYTE);
+    static struct rpc clients[CLIENTS];
+    for (size_t i = 0; i < CLIENTS; i++) {
+        clients[i] = rpc_open(served.daemon.socket);
+        ck_assert(rpc_write(&clients[i], start, sizeof start));
+    }
+    await_figure(&served.rpc, "connections", CLIENTS + 1, CLIENTS + 1);
+    load_texts(&served.rpc, "c", 1, MEBIBYTE);
+    expect(&served.rpc, "stats", "",
+           text_of("{connections: %d, receiving_bytes: 0, errors: 0}", CLIENTS + 1));
+    close_all(clients, CLIENTS);
+    stop(&served);
 }
 END_TEST
 
@@ -180,13 +172,34 @@ START_TEST(a_client_that_reads_late_is_held_back_and_loses_nothing)
 }
 END_TEST
 
-START_TEST(stopping_does_not_wait_for_ever_on_a_client_that_never_reads)
+/* They ask for twice what the daemon may allocate, and read one after another. */
+START_TEST(replies_to_a_crowd_that_reads_late_share_one_bound)
 {
-    struct served served = start_with(FLAGS("--dir", scratch_directory(), "--log-level", "error"));
-    load_texts(&served.rpc, "c", 1, 4 * MEBIBYTE);
-    post(&served.rpc, "get", "{collection: c, ids: [0]}");
-    daemon_stop(&served.daemon);
-    rpc_close(&served.rpc);
+    enum { CLIENTS = CAN_CAP_MEMORY ? 150 : 40, TEXT_BYTES = 4 * MEBIBYTE - 100 };
+    struct served served = start_with(FLAGS("--dir", scratch_directory(), "--threads", "2"));
+    load_texts(&served.rpc, "c", 1, TEXT_BYTES);
+    cap_memory(&served.daemon, 300 * MEBIBYTE);
+    struct rpc clients[CLIENTS];
+    struct pollfd waiting[CLIENTS];
+    for (size_t i = 0; i < CLIENTS; i++) {
+        clients[i] = rpc_open(served.daemon.socket);
+        waiting[i] = (struct pollfd){.fd = clients[i].fd, .events = POLLIN};
+        post(&clients[i], "get", "{collection: c, ids: [0]}");
+    }
+    await_figure(&served.rpc, "sending_bytes", 128 * MEBIBYTE, UINT64_MAX);
+
+    for (size_t left = CLIENTS; left > 0 && poll(waiting, CLIENTS, -1) > 0;) {
+        for (size_t i = 0; i < CLIENTS; i++) {
+            if (waiting[i].revents == 0)
+                continue;
+            const struct rpc_reply reply = receive(&clients[i]);
+            ck_assert_str_eq(reply.error, "");
+            rpc_close(&clients[i]);
+            waiting[i].fd = -1;
+            left--;
+        }
+    }
+    stop(&served);
 }
 END_TEST
 
@@ -194,8 +207,9 @@ void add_tests(TCase *tests)
 {
     tcase_add_test(tests, two_thousand_connections_are_served_and_hold_no_buffers);
     tcase_add_test(tests, without_descriptors_clients_wait_and_commits_go_on);
-    tcase_add_test(tests, stalled_clients_give_way_to_those_that_wait);
+    tcase_add_test(tests, when_accept_fails_clients_wait_until_it_works_again);
+    tcase_add_test(tests, a_declared_length_reserves_nothing);
+    tcase_add_test(tests, replies_to_a_crowd_that_reads_late_share_one_bound);
     tcase_add_test(tests, large_messages_that_arrive_together_all_get_through);
     tcase_add_test(tests, a_client_that_reads_late_is_held_back_and_loses_nothing);
-    tcase_add_test(tests, stopping_does_not_wait_for_ever_on_a_client_that_never_reads);
 }

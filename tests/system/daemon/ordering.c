@@ -160,19 +160,15 @@ static bool has_reply(const struct rpc *rpc)
     return poll(&watched, 1, 0) > 0;
 }
 
-/* A billion scores, which the test never waits for, from a request too small for back-pressure. */
-static void post_endless_search(struct rpc *rpc)
+/* Billions of scores, which the test never waits for. The larger fills the memory for its kind. */
+static const size_t endless_queries[] = {40000, 240000};
+
+static void post_endless_search(struct rpc *rpc, size_t queries)
 {
-    enum { QUERIES = 40000 };
     msgpack_sbuffer args = {0};
     msgpack_packer packer = begin_args(&args, NULL, "queries");
-    msgpack_pack_array(&packer, QUERIES);
-    msgpack_sbuffer query = {0};
-    notation_pack(&query, "{vector: [1, 2], k: 1, filter: {$id: {$glob: *7*7}}}");
-    for (size_t i = 0; i < QUERIES; i++)
-        msgpack_sbuffer_write(&args, query.data, query.size);
+    pack_copies(&packer, queries, "{vector: [1, 2], k: 1, filter: {$id: {$glob: *7*7}}}");
     rpc_send(rpc, "search_many", args.data, args.size);
-    msgpack_sbuffer_destroy(&query);
     msgpack_sbuffer_destroy(&args);
 }
 
@@ -182,7 +178,7 @@ START_TEST(a_slow_search_holds_up_nobody_else)
     struct rpc *rpc = &served.rpc;
     load_vectors(rpc, "c", 30000, 2);
     struct rpc slow = rpc_open(served.daemon.socket);
-    post_endless_search(&slow);
+    post_endless_search(&slow, endless_queries[_i]);
     await_figure(rpc, "working_bytes", 1, UINT64_MAX);
 
     expect(rpc, "get", "{collection: c, ids: [5]}", "{records: [{id: 5}]}");
@@ -191,7 +187,8 @@ START_TEST(a_slow_search_holds_up_nobody_else)
     load_vectors(rpc, "d", HEAVY_RECORDS, 2);
     call(rpc, "compact", "");
     ck_assert(!has_reply(&slow));
-    expect(&slow, "count", "{collection: d}", "{count: 3000}");
+    if (_i == 0) /* the larger is past what one connection may have in flight */
+        expect(&slow, "count", "{collection: d}", "{count: 3000}");
     rpc_close(&slow);
     stop_by_killing(&served);
 }
@@ -231,6 +228,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_client_that_half_closes_gets_its_replies);
     tcase_add_test(tests, a_message_may_come_a_byte_at_a_time);
     tcase_add_test(tests, clients_may_leave_in_the_middle_of_requests);
-    tcase_add_test(tests, a_slow_search_holds_up_nobody_else);
+    tcase_add_loop_test(tests, a_slow_search_holds_up_nobody_else, 0, LENGTH(endless_queries));
     tcase_add_test(tests, a_long_pipeline_leaves_turns_for_others);
 }

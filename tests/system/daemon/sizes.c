@@ -1,43 +1,7 @@
-/* Messages and replies at the wire limits. */
+/* What each method does when its reply would pass the wire limits. */
 #include "system/daemon/talk.h"
 
 enum { TEXT_BYTES = 14 * MEBIBYTE };
-
-static void pack_copies(msgpack_packer *packer, size_t count, const char *value)
-{
-    msgpack_sbuffer one = {0};
-    notation_pack(&one, value);
-    msgpack_pack_array(packer, count);
-    for (size_t i = 0; i < count; i++)
-        msgpack_sbuffer_write(packer->data, one.data, one.size);
-    msgpack_sbuffer_destroy(&one);
-}
-
-/* A request of exactly this size, which is refused for its argument if it is read at all. */
-static struct rpc_reply send_message_of(struct rpc *rpc, size_t size)
-{
-    static const char start[] = "\x94\x00\x07\xa4info\x91\x81\xa1x\xc6";
-    const size_t filler = size - (sizeof start - 1) - sizeof(uint32_t);
-    const uint32_t length = htobe32((uint32_t)filler);
-    char *message = calloc(size, 1);
-    memcpy(message, start, sizeof start);
-    memcpy(message + sizeof start - 1, &length, sizeof length);
-    ck_assert(rpc_write(rpc, message, size));
-    free(message);
-    return receive(rpc);
-}
-
-START_TEST(a_message_may_have_64_mebibytes_and_no_more)
-{
-    struct served served = start_in_memory();
-    struct rpc_reply reply = send_message_of(&served.rpc, PROTO_MAX_BYTES);
-    check_error(&reply, "invalid", "unknown argument");
-    reply = send_message_of(&served.rpc, PROTO_MAX_BYTES + 1);
-    check_error(&reply, "too_large", "64 MiB");
-    ck_assert(!rpc_receive(&served.rpc, &reply));
-    stop(&served);
-}
-END_TEST
 
 START_TEST(get_refuses_too_many_bytes_and_scan_returns_fewer)
 {
@@ -60,23 +24,6 @@ START_TEST(get_refuses_too_many_bytes_and_scan_returns_fewer)
     expect(rpc, "scan", "{collection: c}",
            "{records: [{id: 0}, {id: 1}, {id: 2}, {id: 3}], next: <33>}");
     expect(rpc, "scan", "{collection: c, after: <33>}", "{records: [{id: 4}], next: nil}");
-    stop(&served);
-}
-END_TEST
-
-START_TEST(the_values_inside_attributes_count_towards_a_reply)
-{
-    struct served served = start_in_memory();
-    msgpack_sbuffer args = {0};
-    msgpack_packer packer = begin_args(&args, "c", "records");
-    msgpack_pack_array(&packer, 1);
-    msgpack_pack_map(&packer, 2);
-    notation_pack(&args, "id 1 attrs");
-    begin_args(&args, NULL, "many");
-    pack_copies(&packer, 1000000, "0");
-    call_packed(&served.rpc, "upsert", &args);
-    expect_error(&served.rpc, "get", "{collection: c, ids: [1, 1, 1, 1, 1, 1, 1, 1]}", "too_large",
-                 "8000000");
     stop(&served);
 }
 END_TEST
@@ -124,9 +71,7 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
-    tcase_add_test(tests, a_message_may_have_64_mebibytes_and_no_more);
     tcase_add_test(tests, get_refuses_too_many_bytes_and_scan_returns_fewer);
-    tcase_add_test(tests, the_values_inside_attributes_count_towards_a_reply);
     tcase_add_test(tests, a_write_whose_reply_would_be_too_large_is_not_applied);
     tcase_add_test(tests, search_many_stops_once_its_reply_is_too_large);
     tcase_add_test(tests, a_bad_query_far_down_the_list_is_named);

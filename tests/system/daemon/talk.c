@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/resource.h>
 
 enum { TEXT_BUFFERS = 8, TEXT_BYTES = 4096, MOST_PATHS = 64, RETRY_MILLISECONDS = 2 };
 
@@ -61,6 +62,37 @@ void stop_by_killing(struct served *served)
 {
     daemon_kill(&served->daemon);
     rpc_close(&served->rpc);
+}
+
+void close_all(struct rpc *clients, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        rpc_close(&clients[i]);
+}
+
+void raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+    ck_assert_int_eq(getrlimit(RLIMIT_NOFILE, &limit), 0);
+    limit.rlim_cur = limit.rlim_max;
+    ck_assert_int_eq(setrlimit(RLIMIT_NOFILE, &limit), 0);
+}
+
+uint64_t memory_figure(const struct daemon *daemon, const char *name)
+{
+    char status[OUTPUT_BYTES] = "";
+    FILE *file = fopen(text_of("/proc/%d/status", daemon->pid), "r");
+    ck_assert(file != NULL && fread(status, 1, sizeof status - 1, file) > 0 && fclose(file) == 0);
+    const char *line = strstr(status, text_of("\n%s:", name));
+    ck_assert_ptr_nonnull(line);
+    return strtoull(strchr(line, ':') + 1, NULL, 10) << 10;
+}
+
+void cap_memory(const struct daemon *daemon, size_t bytes)
+{
+    const uint64_t cap = memory_figure(daemon, "VmData") + bytes;
+    if (CAN_CAP_MEMORY)
+        ck_assert_int_eq(prlimit(daemon->pid, RLIMIT_DATA, &(struct rlimit){cap, cap}, NULL), 0);
 }
 
 void expect_exit(const char *const *flags, int status, const char *words)
@@ -162,6 +194,16 @@ msgpack_packer begin_args(msgpack_sbuffer *out, const char *collection, const ch
         notation_pack(out, text_of("collection %s", collection));
     notation_pack(out, last_key);
     return packer;
+}
+
+void pack_copies(msgpack_packer *packer, size_t count, const char *value)
+{
+    msgpack_sbuffer one = {0};
+    notation_pack(&one, value);
+    msgpack_pack_array(packer, count);
+    for (size_t i = 0; i < count; i++)
+        msgpack_sbuffer_write(packer->data, one.data, one.size);
+    msgpack_sbuffer_destroy(&one);
 }
 
 struct rpc_reply call_packed(struct rpc *rpc, const char *method, msgpack_sbuffer *args)

@@ -28,6 +28,17 @@ struct served start_writer(const char *dir);
 struct served start_reader(const char *dir);
 void stop(struct served *served);
 void stop_by_killing(struct served *served);
+void close_all(struct rpc *clients, size_t count);
+
+/* The test's own, for a crowd of connections. */
+void raise_descriptor_limit(void);
+
+/* A figure of /proc/PID/status, such as VmHWM, in bytes. */
+uint64_t memory_figure(const struct daemon *daemon, const char *name);
+
+/* Lets the daemon allocate only this much more than it has. Its mapped files do not count. Under a
+ * sanitizer, which needs far more and dies without it, this does nothing. */
+void cap_memory(const struct daemon *daemon, size_t bytes);
 
 /* Runs nidusd, which must exit with this status and print `words`. */
 void expect_exit(const char *const *flags, int status, const char *words);
@@ -57,6 +68,9 @@ void await_figure(struct rpc *rpc, const char *key, uint64_t least, uint64_t mos
 
 /* Packs the arguments of a call up to the value of its last key, which the caller then packs. */
 msgpack_packer begin_args(msgpack_sbuffer *out, const char *collection, const char *last_key);
+
+/* Packs a list that holds one value many times. */
+void pack_copies(msgpack_packer *packer, size_t count, const char *value);
 
 /* Sends those arguments, frees them, and waits for the reply. */
 struct rpc_reply call_packed(struct rpc *rpc, const char *method, msgpack_sbuffer *args);
