@@ -3,20 +3,36 @@
 
 #include "base/mem.h"
 
+#include <endian.h>
+
 struct cursor_item {
     nidus_bytes key;
     uint32_t slice;
     uint32_t number;
+    uint64_t front; /* of the key, as a number. Keys lie far apart, so each look is a cache miss. */
 };
+
+static void set_key(struct cursor_item *item, nidus_bytes key)
+{
+    uint64_t front = 0;
+    bytes_copy((uint8_t *)&front, bytes_of(key.data, min_u64(key.size, sizeof front)));
+    item->key = key;
+    item->front = be64toh(front);
+}
+
+static bool precedes(const struct cursor_item *a, const struct cursor_item *b)
+{
+    return a->front != b->front ? a->front < b->front : bytes_compare(a->key, b->key) < 0;
+}
 
 static void sift_down(struct cursor *cursor, size_t at)
 {
     struct cursor_item *heap = cursor->heap;
     const struct cursor_item item = heap[at];
     for (size_t child = 2 * at + 1; child < cursor->count; child = 2 * at + 1) {
-        if (child + 1 < cursor->count && bytes_compare(heap[child + 1].key, heap[child].key) < 0)
+        if (child + 1 < cursor->count && precedes(&heap[child + 1], &heap[child]))
             child++;
-        if (bytes_compare(item.key, heap[child].key) <= 0)
+        if (!precedes(&heap[child], &item))
             break;
         heap[at] = heap[child];
         at = child;
@@ -33,7 +49,7 @@ static int settle(const struct slice *slice, struct cursor_item *item, nidus_err
     int rc = NIDUS_OK;
     if (item->number < slice->extent)
         rc = slice_read(slice, item->number, 0, &record, err);
-    item->key = record.key;
+    set_key(item, record.key);
     return rc;
 }
 
@@ -73,8 +89,10 @@ static void add_tail(struct cursor *cursor, uint32_t index, nidus_bytes after)
         if (!slice_is_live(slice, number))
             continue;
         const nidus_bytes key = record_decode(tail_at(slice->tail, number)).key;
+        struct cursor_item item = {.slice = index, .number = number};
+        set_key(&item, key);
         if (bytes_compare(key, after) > 0)
-            cursor->heap[cursor->count++] = (struct cursor_item){key, index, number};
+            cursor->heap[cursor->count++] = item;
     }
 }
 
