@@ -131,7 +131,10 @@ static void on_before_sleep(uv_prepare_t *prepare)
 
     if (server->service.connections < server->acceptor.paused_with)
         acceptor_resume(&server->acceptor);
-    if (!list_is_empty(&server->ready))
+    const struct service *service = &server->service;
+    if (linger_goes_on(&server->linger, service->requests, service->budget.working.used == 0,
+                       uv_hrtime()) ||
+        !list_is_empty(&server->ready))
         uv_idle_start(&server->stay_awake, on_awake);
     schedule_sweep(server);
     if (server->is_stopping && list_is_empty(&server->connections))

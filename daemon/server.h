@@ -13,6 +13,7 @@
 
 #include "daemon/acceptor.h"
 #include "daemon/lane.h"
+#include "daemon/linger.h"
 #include "daemon/workers.h"
 
 struct server {
@@ -29,6 +30,7 @@ struct server {
 
     uv_prepare_t before_sleep;
     uv_idle_t stay_awake;
+    struct lingering linger;
     uv_timer_t relief; /* these two run only while there is need, so an idle daemon never wakes */
     uv_timer_t sweep;
     bool needs_sweep;

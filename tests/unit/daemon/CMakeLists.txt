@@ -1,0 +1,1 @@
+nidus_test(daemon_linger SOURCES linger.c LINK nidus_daemon)
