@@ -21,7 +21,7 @@ static bool transfer(int fd, uint8_t *bytes, size_t size, bool out)
     return true;
 }
 
-const char *bare_round_trips(size_t request_size, size_t reply_size, size_t count,
+const char *bare_round_trips(size_t request_size, size_t reply_size, size_t pause, size_t count,
                              struct interval *times)
 {
     int ends[2];
@@ -39,6 +39,7 @@ const char *bare_round_trips(size_t request_size, size_t reply_size, size_t coun
 
     bool ok = child > 0;
     for (size_t i = 0; ok && i < count; i++) {
+        pause_for(pause);
         times[i].start = seconds_now();
         ok = transfer(ends[0], bytes, request_size, true) &&
              transfer(ends[0], bytes, reply_size, false);

@@ -44,10 +44,10 @@ class Daemon:
             raise RuntimeError(f"nidusd ended with status {status}")
 
     def timed(
-        self, method: str, requests: Sequence[Args], clients: int = 1
+        self, method: str, requests: Sequence[Args], clients: int = 1, pause: int = 0
     ) -> tuple[Times, list[Any]]:
-        """Each client sends one request at a time. Times and results are in the order given."""
-        return self.driver.requests(self.socket, method, requests, clients)
+        """Each client sends one request at a time, after a pause of so many microseconds."""
+        return self.driver.requests(self.socket, method, requests, clients, pause)
 
     def call(self, method: str, **args: object) -> Any:
         return self.timed(method, [args])[1][0]

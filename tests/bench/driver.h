@@ -1,6 +1,7 @@
 /* The benchmark's timed loops, in C so that no interpreter is in what is measured.
  *
- * Each returns NULL, or what went wrong. Times are in seconds.
+ * Each returns NULL, or what went wrong. Times are in seconds. A `pause` comes before each step,
+ * and is in microseconds.
  */
 #ifndef NIDUS_TESTS_BENCH_DRIVER_H
 #define NIDUS_TESTS_BENCH_DRIVER_H
@@ -8,6 +9,7 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <time.h>
+#include <unistd.h>
 
 enum { MOST_THREADS = 256 };
 
@@ -24,6 +26,12 @@ static inline double seconds_now(void)
     return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
+static inline void pause_for(size_t microseconds)
+{
+    if (microseconds > 0)
+        usleep((useconds_t)microseconds);
+}
+
 /* ---- requests.c: nidusd, through the client library ---- */
 
 struct exchange {
@@ -34,8 +42,8 @@ struct exchange {
 };
 
 /* Shares the requests among `clients` threads. Each has a connection, and waits for each reply. */
-const char *drive_requests(const char *socket, const char *method, size_t clients, size_t count,
-                           struct exchange *exchanges, struct interval *times);
+const char *drive_requests(const char *socket, const char *method, size_t clients, size_t pause,
+                           size_t count, struct exchange *exchanges, struct interval *times);
 
 /* Upserts rows with ids from `first_id`, `batch` in each commit and `window` commits in flight. */
 const char *drive_load(const char *socket, const char *collection, const float *vectors,
@@ -49,7 +57,7 @@ const char *drive_start(char *const *argv, const char *socket, const char *metho
 /* ---- baselines.c: the same work with nothing of nidus in it ---- */
 
 /* Exchanges messages of these sizes with another process, which does only read and write. */
-const char *bare_round_trips(size_t request_size, size_t reply_size, size_t count,
+const char *bare_round_trips(size_t request_size, size_t reply_size, size_t pause, size_t count,
                              struct interval *times);
 
 /* Appends `count` pieces of `bytes` to a new file, with an fdatasync after each. */

@@ -92,10 +92,10 @@ class Driver:
         return result
 
     def requests(
-        self, socket: Path, method: str, requests: Sequence[Args], clients: int
+        self, socket: Path, method: str, requests: Sequence[Args], clients: int, pause: int
     ) -> tuple[Times, list[Any]]:
         exchanges, times = _exchanges(requests), Times.blank(len(requests))
-        self._run("drive_requests", socket, method, clients, len(requests), exchanges, times)
+        self._run("drive_requests", socket, method, clients, pause, len(requests), exchanges, times)
         return times, [self._take_result(exchange) for exchange in exchanges]
 
     def load(
@@ -121,9 +121,9 @@ class Driver:
             raise
         return pid.value, time, self._take_result(exchanges[0])
 
-    def bare_round_trips(self, request_size: int, reply_size: int, count: int) -> Times:
+    def bare_round_trips(self, request_size: int, reply_size: int, pause: int, count: int) -> Times:
         times = Times.blank(count)
-        self._run("bare_round_trips", request_size, reply_size, count, times)
+        self._run("bare_round_trips", request_size, reply_size, pause, count, times)
         return times
 
     def bare_appends(self, path: Path, rows: Matrix, batch: int) -> Times:

@@ -9,11 +9,12 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { START_PATIENCE_SECONDS = 30, START_POLL_NANOSECONDS = 20000 };
+enum { START_PATIENCE_SECONDS = 30, START_POLL_MICROSECONDS = 20 };
 
 struct crowd {
     const char *socket;
     const char *method;
+    size_t pause;
     size_t count;
     struct exchange *exchanges;
     struct interval *times;
@@ -60,6 +61,7 @@ static void *send_requests(void *argument)
         const size_t i = atomic_fetch_add(&crowd->next, 1);
         if (i >= crowd->count)
             break;
+        pause_for(crowd->pause);
         crowd->times[i].start = seconds_now();
         rc = call(client, crowd->method, &crowd->exchanges[i], &crowd->times[i].end);
     }
@@ -69,10 +71,10 @@ static void *send_requests(void *argument)
     return NULL;
 }
 
-const char *drive_requests(const char *socket, const char *method, size_t clients, size_t count,
-                           struct exchange *exchanges, struct interval *times)
+const char *drive_requests(const char *socket, const char *method, size_t clients, size_t pause,
+                           size_t count, struct exchange *exchanges, struct interval *times)
 {
-    struct crowd crowd = {socket, method, count, exchanges, times, 0, NULL};
+    struct crowd crowd = {socket, method, pause, count, exchanges, times, 0, NULL};
     pthread_t threads[MOST_THREADS];
     size_t started = 0;
     while (started + 1 < clients && started < MOST_THREADS &&
@@ -124,6 +126,6 @@ const char *drive_start(char *const *argv, const char *socket, const char *metho
         }
         if (seconds_now() > time->start + START_PATIENCE_SECONDS)
             return "the daemon did not start";
-        nanosleep(&(struct timespec){.tv_nsec = START_POLL_NANOSECONDS}, NULL);
+        pause_for(START_POLL_MICROSECONDS);
     }
 }

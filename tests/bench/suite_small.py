@@ -12,25 +12,30 @@ from harness import Bench
 from report import duration, megabytes
 
 K = 10
-ROUNDS = 10
+ROUNDS = 7
 TINY_SHAPES = ((10, 384), (100, 384))
 COLLECTIONS = 10_000
 RECORDS = 10
 DIM = 384
 
 
-def _round_trips(bench: Bench, reader: Daemon, data: Dataset) -> tuple[Times, Times]:
+def _round_trips(bench: Bench, reader: Daemon, data: Dataset, count: int, pause: int) -> float:
+    """Reports a search's time and a bare round trip's, and returns their ratio."""
     known = truth.load(data)
-    requests = [search_args(query, K) for query in data.queries]
+    requests = [search_args(query, K) for query in data.queries[:count]]
     searches, trips = [], []
     for _ in range(ROUNDS):
-        times, results = reader.timed("search", requests)
+        times, results = reader.timed("search", requests, pause=pause)
         searches.append(times)
         request = msgpack.packb([0, 1, "search", [requests[0]]])
         reply = msgpack.packb([1, 1, None, results[0]])
-        trips.append(bench.driver.bare_round_trips(len(request), len(reply), len(requests)))
+        trips.append(bench.driver.bare_round_trips(len(request), len(reply), pause, count))
         known.check_exact(results, K)
-    return Times.joined(searches), Times.joined(trips)
+    search, trip = Times.joined(searches).median, Times.joined(trips).median
+    pace = f"{duration(pause / 1e6)} apart" if pause else "one after another"
+    bench.report.figure(f"nidus, {pace}", f"median {duration(search)}")
+    bench.report.figure(f"bare round trips, {pace}", f"median {duration(trip)}")
+    return search / trip
 
 
 def tiny(bench: Bench) -> None:
@@ -39,11 +44,10 @@ def tiny(bench: Bench) -> None:
         vectors = np.random.default_rng(0).standard_normal((rows + truth.QUERIES, dim), np.float32)
         data = Dataset("tiny", "cosine", vectors[:rows], vectors[rows:])
         with bench.store_of(data) as store, bench.daemon(store, reader=True) as reader:
-            search, trip = _round_trips(bench, reader, data)
-        bench.report.figure("nidus", f"median {duration(search.median)}")
-        bench.report.figure("a bare round trip of those bytes", f"median {duration(trip.median)}")
+            ratio = _round_trips(bench, reader, data, truth.QUERIES, pause=0)
+            _round_trips(bench, reader, data, count=50, pause=1_000)
         name = f"a search of {rows} × {dim} against a bare round trip"
-        bench.report.at_most(name, search.median / trip.median, 1.6)
+        bench.report.at_most(name, ratio, 1.6)
 
 
 def collections(bench: Bench) -> None:

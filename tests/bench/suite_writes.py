@@ -23,6 +23,14 @@ def _check_stored(daemon: Daemon, rows: Matrix) -> None:
     assert b"".join(record["vector"] for record in records) == rows[ids].tobytes()
 
 
+def _warm_free_memory(size: int) -> None:
+    """A virtual machine may give free memory back to its host, and then fill it five times slower.
+
+    Without this, the faster contestant would be whichever was handed the other's pages.
+    """
+    np.ones(size, np.uint8)
+
+
 def load(bench: Bench) -> None:
     for data in bench.datasets("glosses768"):
         size = data.base.nbytes
@@ -30,9 +38,11 @@ def load(bench: Bench) -> None:
         ours, plain = [], []
         for _ in range(ROUNDS):
             with bench.directory() as folder:
+                _warm_free_memory(3 * size)
                 plain.append(bench.driver.bare_appends(folder / "plain", data.base, LOAD_BATCH))
             with bench.directory() as store, bench.daemon(store) as writer:
                 writer.create(data.metric)
+                _warm_free_memory(3 * size)
                 ours.append(writer.load(data.base))
                 _check_stored(writer, data.base)
 
