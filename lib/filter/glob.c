@@ -192,3 +192,25 @@ bool glob_matches(const struct glob *glob, nidus_bytes text)
         at = match_earliest(&glob->pieces[i], at, end);
     return at != NULL && match_last(&glob->pieces[glob->count - 1], at, end);
 }
+
+/* ---- Prefixes ---- */
+
+nidus_bytes glob_prefix(const struct glob *glob)
+{
+    const struct glob_piece *piece = &glob->pieces[0];
+    if (piece->is_plain)
+        return piece->source;
+    const uint8_t *bytes = piece->source.data;
+    size_t size = 0;
+    while (bytes[size] != '?' && bytes[size] != '[')
+        size++;
+    return bytes_of(bytes, size);
+}
+
+bool glob_takes_any_rest(const struct glob *glob)
+{
+    bool takes = glob->count > 1 && glob->pieces[0].is_plain;
+    for (size_t i = 1; takes && i < glob->count; i++)
+        takes = glob->pieces[i].length == 0;
+    return takes;
+}

@@ -26,4 +26,10 @@ bool glob_compile(nidus_bytes pattern, struct arena *arena, struct glob *out);
 /* In text that is not UTF-8, each stray byte is one character. */
 bool glob_matches(const struct glob *glob, nidus_bytes text);
 
+/* Bytes that every match starts with. */
+nidus_bytes glob_prefix(const struct glob *glob);
+
+/* Whether every text that starts with those bytes matches. */
+bool glob_takes_any_rest(const struct glob *glob);
+
 #endif

@@ -1,4 +1,5 @@
 /* Reads that rank nothing: describing collections, and getting, scanning and counting records. */
+#include "base/mem.h"
 #include "store/cursor.h"
 #include "store/input.h"
 #include "store/match.h"
@@ -63,11 +64,23 @@ static int next_match(struct cursor *cursor, const struct filter *filter, unsign
         int rc = cursor_next(cursor, &slice, &number, err);
         if (slice == NULL)
             return rc;
-        bool matches = false;
-        rc = match_record(filter, slice, number, &matches, err);
+        bool matches = filter == NULL || cursor->selections[slice - cursor->slices].certain;
+        if (!matches)
+            rc = match_record(filter, slice, number, &matches, err);
         if (rc != NIDUS_OK || matches)
             return rc != NIDUS_OK ? rc : slice_read(slice, number, include, out, err);
     }
+}
+
+/* Gives a selection for each slice, to be freed whatever the result. */
+static int select_in_slices(const struct filter *filter, const struct collection *collection,
+                            struct selection **out, nidus_error *err)
+{
+    *out = mem_zalloc_array(collection->slice_count, sizeof **out);
+    int rc = *out == NULL ? error_no_memory(err) : NIDUS_OK;
+    for (size_t i = 0; rc == NIDUS_OK && i < collection->slice_count; i++)
+        rc = match_select(filter, &collection->slices[i], &(*out)[i], err);
+    return rc;
 }
 
 int nidus_scan(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_bytes filter,
@@ -76,12 +89,15 @@ int nidus_scan(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_byt
 {
     const struct collection *found = NULL;
     struct filter *parsed = NULL;
+    struct selection *selections = NULL;
     struct cursor cursor = {0};
     int rc = filter_parse(filter, &parsed, err);
     if (rc == NIDUS_OK)
         rc = snapshot_find_sound(snapshot, collection, &found, err);
+    if (rc == NIDUS_OK && parsed != NULL)
+        rc = select_in_slices(parsed, found, &selections, err);
     if (rc == NIDUS_OK)
-        rc = cursor_open(&cursor, found->slices, found->slice_count, after, err);
+        rc = cursor_open_among(&cursor, found->slices, selections, found->slice_count, after, err);
     while (rc == NIDUS_OK) {
         struct record record;
         rc = next_match(&cursor, parsed, include, &record, err);
@@ -92,6 +108,9 @@ int nidus_scan(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_byt
             break;
     }
     cursor_close(&cursor);
+    for (size_t i = 0; selections != NULL && i < found->slice_count; i++)
+        selection_free(&selections[i]);
+    mem_free(selections);
     filter_free(parsed);
     return rc;
 }

@@ -1,5 +1,6 @@
 #include "store/change.h"
 
+#include "filter/indexer.h"
 #include "store/settings.h"
 
 struct applier {
@@ -106,6 +107,7 @@ static int put_record(struct applier *applier, struct collection *collection)
         record.vector.size != vector_bytes(settings->metric, settings->dim))
         return malformed(applier);
 
+    applier->draft->backlog.index_bytes += indexer_most_bytes(1, record.attrs.size);
     const uint64_t hash = snapshot_hash(applier->draft, record.key);
     const int rc = kill(applier, collection, record.key, hash);
     return rc != NIDUS_OK ? rc : collection_append(collection, encoded, hash, applier->err);

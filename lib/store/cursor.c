@@ -2,6 +2,7 @@
 #include "store/cursor.h"
 
 #include "base/mem.h"
+#include "filter/bitmap.h"
 
 #include <endian.h>
 
@@ -40,11 +41,22 @@ static void sift_down(struct cursor *cursor, size_t at)
     heap[at] = item;
 }
 
-/* Moves the item to the first live record at or after its own. Its key is absent at the end. */
-static int settle(const struct slice *slice, struct cursor_item *item, nidus_error *err)
+/* The first record to visit at or after this one, or the slice's extent. */
+static uint32_t next_wanted(const struct cursor *cursor, uint32_t index, uint32_t number)
 {
-    while (item->number < slice->extent && !slice_is_live(slice, item->number))
-        item->number++;
+    const struct slice *slice = &cursor->slices[index];
+    if (cursor->selections != NULL)
+        return bitmap_next(cursor->selections[index].bits, number, slice->extent);
+    while (number < slice->extent && !slice_is_live(slice, number))
+        number++;
+    return number;
+}
+
+/* Moves the item to that record. Its key is absent at the end. */
+static int settle(const struct cursor *cursor, struct cursor_item *item, nidus_error *err)
+{
+    const struct slice *slice = &cursor->slices[item->slice];
+    item->number = next_wanted(cursor, item->slice, item->number);
     struct record record = {0};
     int rc = NIDUS_OK;
     if (item->number < slice->extent)
@@ -76,7 +88,7 @@ static int add_part(struct cursor *cursor, uint32_t index, nidus_bytes after, ni
     struct cursor_item item = {.slice = index};
     int rc = first_after(&cursor->slices[index], after, &item.number, err);
     if (rc == NIDUS_OK)
-        rc = settle(&cursor->slices[index], &item, err);
+        rc = settle(cursor, &item, err);
     if (rc == NIDUS_OK && item.key.data != NULL)
         cursor->heap[cursor->count++] = item;
     return rc;
@@ -85,9 +97,8 @@ static int add_part(struct cursor *cursor, uint32_t index, nidus_bytes after, ni
 static void add_tail(struct cursor *cursor, uint32_t index, nidus_bytes after)
 {
     const struct slice *slice = &cursor->slices[index];
-    for (uint32_t number = 0; number < slice->extent; number++) {
-        if (!slice_is_live(slice, number))
-            continue;
+    for (uint32_t number = 0; (number = next_wanted(cursor, index, number)) < slice->extent;
+         number++) {
         const nidus_bytes key = record_decode(tail_at(slice->tail, number)).key;
         struct cursor_item item = {.slice = index, .number = number};
         set_key(&item, key);
@@ -99,10 +110,18 @@ static void add_tail(struct cursor *cursor, uint32_t index, nidus_bytes after)
 int cursor_open(struct cursor *cursor, const struct slice *slices, size_t slice_count,
                 nidus_bytes after, nidus_error *err)
 {
+    return cursor_open_among(cursor, slices, NULL, slice_count, after, err);
+}
+
+int cursor_open_among(struct cursor *cursor, const struct slice *slices,
+                      const struct selection *selections, size_t slice_count, nidus_bytes after,
+                      nidus_error *err)
+{
     size_t capacity = 0;
     for (size_t i = 0; i < slice_count; i++)
         capacity += slices[i].part != NULL ? 1 : slices[i].live_records;
-    *cursor = (struct cursor){slices, mem_alloc_array(capacity, sizeof *cursor->heap), 0};
+    *cursor =
+        (struct cursor){slices, selections, mem_alloc_array(capacity, sizeof *cursor->heap), 0};
     if (cursor->heap == NULL)
         return error_no_memory(err);
 
@@ -129,7 +148,7 @@ int cursor_next(struct cursor *cursor, const struct slice **slice, uint32_t *num
     *number = top->number++;
 
     if (source->part != NULL) {
-        const int rc = settle(source, top, err);
+        const int rc = settle(cursor, top, err);
         if (rc != NIDUS_OK)
             return rc;
     }

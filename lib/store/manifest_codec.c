@@ -137,7 +137,7 @@ static int open_segment(struct decoder *decoder, const struct segment_identity *
             return NIDUS_OK;
         }
     }
-    return segment_open(decoder->fs, identity, out, decoder->err);
+    return segment_open(decoder->fs, decoder->manifest->store_id, identity, out, decoder->err);
 }
 
 static int decode_segments(struct decoder *decoder)

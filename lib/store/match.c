@@ -1,39 +1,83 @@
 #include "store/match.h"
 
+#include "base/hash.h"
 #include "base/mem.h"
-
-static int read_and_match(const struct filter *filter, const struct slice *slice, uint32_t number,
-                          struct record *record, bool *matches, nidus_error *err)
-{
-    const int rc = slice_read(slice, number, NIDUS_FIELD_ATTRS, record, err);
-    *matches = rc == NIDUS_OK && filter_matches(filter, record->key, record->attrs);
-    return rc;
-}
+#include "filter/bitmap.h"
+#include "filter/select.h"
 
 int match_record(const struct filter *filter, const struct slice *slice, uint32_t number,
                  bool *matches, nidus_error *err)
 {
-    struct record record;
     *matches = slice_is_live(slice, number);
     if (!*matches || filter == NULL)
         return NIDUS_OK;
-    return read_and_match(filter, slice, number, &record, matches, err);
+    struct record record;
+    const int rc = slice_read(slice, number, NIDUS_FIELD_ATTRS, &record, err);
+    *matches = rc == NIDUS_OK && filter_matches(filter, record.key, record.attrs);
+    return rc;
+}
+
+/* ---- From the indexes ---- */
+
+static int find_key(const void *context, nidus_bytes key, uint32_t *out, nidus_error *err)
+{
+    const struct part *part = context;
+    return part_find(part, key, hash_bytes(key.data, key.size, part->segment->store_id), out, err);
+}
+
+static int read_key(const void *part, uint32_t number, nidus_bytes *out, nidus_error *err)
+{
+    struct record record = {0};
+    const int rc = part_read(part, number, 0, &record, err);
+    *out = record.key;
+    return rc;
+}
+
+static void remove_dead(const struct slice *slice, uint64_t *bits)
+{
+    const struct dead_set *dead = slice->dead;
+    const size_t words = bitmap_words(slice->extent);
+    for (size_t page = 0; dead != NULL && page < dead->page_count; page++) {
+        const size_t first = page * DEAD_PAGE_WORDS;
+        if (dead->pages[page] != NULL && first < words)
+            bitmap_apply(bits + first, BITMAP_AND_NOT, dead->pages[page]->words,
+                         min_u64(DEAD_PAGE_WORDS, words - first));
+    }
+    for (uint32_t number = 0; slice->part == NULL && number < slice->extent; number++) {
+        if (tail_at(slice->tail, number) == NULL)
+            bits[number / 64] &= ~(UINT64_C(1) << (number % 64));
+    }
+}
+
+static int select_bound(const struct filter *filter, const struct slice *slice,
+                        enum select_bound bound, struct selection *out, nidus_error *err)
+{
+    const struct key_source keys = {slice->part, find_key, read_key};
+    struct indexes indexes = {.records = slice->extent};
+    if (slice->part != NULL) {
+        const struct region *section = &slice->part->sections[SECTION_ATTR_INDEX];
+        indexes.attributes = section->bytes != NULL ? section : NULL;
+        indexes.keys = &keys;
+    }
+
+    const size_t words = bitmap_words(slice->extent);
+    *out = (struct selection){.bits = mem_zalloc_array(words, sizeof *out->bits)};
+    if (out->bits == NULL)
+        return error_no_memory(err);
+    const int rc = filter_select(filter, &indexes, bound, out->bits, &out->certain, err);
+    if (rc != NIDUS_OK) {
+        selection_free(out);
+        return rc;
+    }
+    remove_dead(slice, out->bits);
+    out->count = bitmap_count(out->bits, words);
+    return NIDUS_OK;
 }
 
 int match_select(const struct filter *filter, const struct slice *slice, struct selection *out,
                  nidus_error *err)
 {
-    (void)filter;
-    *out = (struct selection){
-        .bits = mem_zalloc_array(divide_up(slice->extent, 64), sizeof *out->bits)};
-    if (out->bits == NULL)
-        return error_no_memory(err);
-    for (uint32_t number = 0; number < slice->extent; number++) {
-        const bool live = slice_is_live(slice, number);
-        out->bits[number / 64] |= (uint64_t)live << (number % 64);
-        out->count += live;
-    }
-    return NIDUS_OK;
+    return select_bound(filter, slice, SELECT_POSSIBLE, out, err);
 }
 
 void selection_free(struct selection *selection)
@@ -42,47 +86,85 @@ void selection_free(struct selection *selection)
     *selection = (struct selection){0};
 }
 
+/* ---- Whole answers ---- */
+
+/* Gives exactly the records that pass, and evaluates only those that the indexes leave in doubt.
+ * The selection is to be freed whatever the result. */
+static int select_exactly(const struct filter *filter, const struct slice *slice,
+                          struct selection *out, nidus_error *err)
+{
+    int rc = select_bound(filter, slice, SELECT_SURE, out, err);
+    if (rc != NIDUS_OK || out->certain)
+        return rc;
+    struct selection doubted;
+    rc = select_bound(filter, slice, SELECT_POSSIBLE, &doubted, err);
+    if (rc != NIDUS_OK)
+        return rc;
+
+    const uint32_t end = slice->extent;
+    bitmap_apply(doubted.bits, BITMAP_AND_NOT, out->bits, bitmap_words(end));
+    for (uint32_t at = 0; rc == NIDUS_OK && (at = bitmap_next(doubted.bits, at, end)) < end; at++) {
+        bool matches = false;
+        rc = match_record(filter, slice, at, &matches, err);
+        if (matches)
+            bitmap_add(out->bits, at);
+        out->count += matches;
+    }
+    selection_free(&doubted);
+    return rc;
+}
+
+static int visit_selected(const struct slice *slice, const uint64_t *bits, match_fn visit,
+                          void *context, nidus_error *err)
+{
+    for (uint32_t at = 0; (at = bitmap_next(bits, at, slice->extent)) < slice->extent; at++) {
+        struct record record;
+        const int rc = slice_read(slice, at, 0, &record, err);
+        if (rc != NIDUS_OK)
+            return rc;
+        visit(context, &record);
+    }
+    return NIDUS_OK;
+}
+
 int match_all(const struct filter *filter, const struct collection *collection, match_fn visit,
               void *context, nidus_error *err)
 {
     int rc = NIDUS_OK;
-    for (size_t i = 0; i < collection->slice_count; i++) {
-        const struct slice *slice = &collection->slices[i];
-        for (uint32_t number = 0; rc == NIDUS_OK && number < slice->extent; number++) {
-            struct record record;
-            bool matches = false;
-            if (slice_is_live(slice, number))
-                rc = read_and_match(filter, slice, number, &record, &matches, err);
-            if (matches)
-                visit(context, &record);
-        }
+    for (size_t i = 0; rc == NIDUS_OK && i < collection->slice_count; i++) {
+        struct selection selection;
+        rc = select_exactly(filter, &collection->slices[i], &selection, err);
+        if (rc == NIDUS_OK)
+            rc = visit_selected(&collection->slices[i], selection.bits, visit, context, err);
+        selection_free(&selection);
     }
     return rc;
 }
 
-struct tally {
-    uint64_t records;
-    uint64_t vectors;
-};
-
-static void add_to_tally(void *context, const struct record *record)
+static void count_vector(void *count, const struct record *record)
 {
-    struct tally *tally = context;
-    tally->records++;
-    tally->vectors += record->vector.size > 0;
+    *(uint64_t *)count += record->vector.size > 0;
 }
 
 int match_count(const struct filter *filter, const struct collection *collection, bool with_vector,
                 uint64_t *count, nidus_error *err)
 {
-    struct tally tally = {0};
-    int rc = NIDUS_OK;
-    if (filter != NULL) {
-        rc = match_all(filter, collection, add_to_tally, &tally, err);
-    } else {
+    if (filter == NULL) {
         const nidus_collection described = collection_describe(collection);
-        tally = (struct tally){described.count, described.vectors};
+        *count = with_vector ? described.vectors : described.count;
+        return NIDUS_OK;
     }
-    *count = with_vector ? tally.vectors : tally.records;
+    *count = 0;
+    int rc = NIDUS_OK;
+    for (size_t i = 0; rc == NIDUS_OK && i < collection->slice_count; i++) {
+        const struct slice *slice = &collection->slices[i];
+        struct selection selection;
+        rc = select_exactly(filter, slice, &selection, err);
+        if (rc == NIDUS_OK && with_vector && slice->live_rows < slice->live_records)
+            rc = visit_selected(slice, selection.bits, count_vector, count, err);
+        else
+            *count += selection.count;
+        selection_free(&selection);
+    }
     return rc;
 }

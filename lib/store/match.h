@@ -26,7 +26,7 @@ void selection_free(struct selection *selection);
 /* Gets the key, and the size of every field. */
 typedef void (*match_fn)(void *context, const struct record *record);
 
-/* Visits every live record that passes the filter, in no particular order. */
+/* Visits every live record that passes the filter, which is not NULL, in no particular order. */
 int match_all(const struct filter *filter, const struct collection *collection, match_fn visit,
               void *context, nidus_error *err);
 

@@ -4,10 +4,14 @@
 
 #include "base/hash.h"
 #include "base/mem.h"
+#include "filter/indexer.h"
 #include "store/cursor.h"
 
 /* Fewer rows than this are scored faster than a query is prepared for their codes. */
 enum { FEWEST_CODED_ROWS = 64 };
+
+/* Fewer records than this are tested about as fast as an attribute index is searched. */
+enum { FEWEST_INDEXED_RECORDS = 128 };
 
 struct builder {
     const struct part_recipe *recipe;
@@ -24,6 +28,7 @@ struct builder {
 
     struct lookup_shape shape;
     uint32_t *lookup;
+    struct indexer *indexer;
 };
 
 static void count_record(struct part_entry *totals, const struct record *record)
@@ -158,6 +163,8 @@ static void write_record(struct builder *builder, const struct record *record)
     if (record->vector.size > 0)
         write_row(builder, record->vector);
     add_to_lookup(builder, record->key);
+    if (builder->indexer != NULL)
+        indexer_add(builder->indexer, record->attrs);
     count_record(&builder->next, record);
     builder->written++;
 }
@@ -184,6 +191,28 @@ static int write_records(struct builder *builder, nidus_error *err)
     return rc;
 }
 
+static void write_index_chunk(void *writer, nidus_bytes chunk)
+{
+    segment_writer_append(writer, SECTION_ATTR_INDEX, chunk.data, chunk.size);
+}
+
+static int write_indexed_records(struct builder *builder, nidus_error *err)
+{
+    if (builder->table.records < FEWEST_INDEXED_RECORDS)
+        return write_records(builder, err);
+    builder->indexer = indexer_new(INDEXER_CHUNK_RECORDS, builder->recipe->store_id,
+                                   write_index_chunk, builder->writer);
+    if (builder->indexer == NULL)
+        return error_no_memory(err);
+    segment_writer_declare(builder->writer, SECTION_ATTR_INDEX, SECTION_OPEN_ENDED);
+    int rc = write_records(builder, err);
+    if (rc == NIDUS_OK)
+        rc = indexer_finish(builder->indexer, err);
+    segment_writer_cut(builder->writer, SECTION_ATTR_INDEX);
+    indexer_free(builder->indexer);
+    return rc;
+}
+
 static int write_part(struct builder *builder, uint64_t *offset, nidus_error *err)
 {
     struct segment_writer *writer = builder->writer;
@@ -194,7 +223,7 @@ static int write_part(struct builder *builder, uint64_t *offset, nidus_error *er
     declare_sections(builder);
 
     builder->next = (struct part_entry){0};
-    const int rc = write_records(builder, err);
+    const int rc = write_indexed_records(builder, err);
     if (rc != NIDUS_OK)
         return rc;
     segment_writer_append(writer, SECTION_ENTRIES, &builder->next, sizeof builder->next);

@@ -1,4 +1,4 @@
-/* Writes the live records of some slices as one new part, with its lookup table and codes. */
+/* Writes the live records of some slices as one new part, with its indexes and codes. */
 #ifndef NIDUS_STORE_PART_BUILDER_H
 #define NIDUS_STORE_PART_BUILDER_H
 

@@ -46,10 +46,10 @@ static int by_collection_id(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-static int open_parts(struct rewrite *rewrite, struct fs *fs,
+static int open_parts(struct rewrite *rewrite, struct fs *fs, uint64_t store_id,
                       const struct segment_identity *identity, nidus_error *err)
 {
-    int rc = segment_open(fs, identity, &rewrite->segment, err);
+    int rc = segment_open(fs, store_id, identity, &rewrite->segment, err);
     for (uint32_t i = 0; rc == NIDUS_OK && i < rewrite->job_count; i++) {
         struct rewrite_job *job = &rewrite->jobs[i];
         rc = segment_part(rewrite->segment, i, job->table_offset, &job->part, err);
@@ -84,7 +84,7 @@ int rewrite_write(struct rewrite *rewrite, const struct engine *engine, uint64_t
     if (rc == NIDUS_OK)
         rc = segment_writer_finish(writer, &identity, err);
     segment_writer_free(writer);
-    return rc != NIDUS_OK ? rc : open_parts(rewrite, engine->fs, &identity, err);
+    return rc != NIDUS_OK ? rc : open_parts(rewrite, engine->fs, store_id, &identity, err);
 }
 
 /* Kills in `merged` what was live in `source` and is not in `now`, which is NULL if it has gone. */

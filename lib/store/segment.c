@@ -20,14 +20,15 @@ static int map_file(struct segment *segment, nidus_error *err)
     return rc;
 }
 
-int segment_open(struct fs *fs, const struct segment_identity *identity, struct segment **out,
-                 nidus_error *err)
+int segment_open(struct fs *fs, uint64_t store_id, const struct segment_identity *identity,
+                 struct segment **out, nidus_error *err)
 {
     struct segment *segment = mem_zalloc(sizeof *segment);
     if (segment == NULL)
         return error_no_memory(err);
     atomic_init(&segment->refs, 1);
     segment->identity = *identity;
+    segment->store_id = store_id;
     segment->fs = fs;
     memcpy(segment->file.name, file_name(FILE_SEGMENT, identity->number).text, FS_NAME_BYTES);
 

@@ -30,7 +30,8 @@ enum section_type {
     SECTION_OWNERS, /* each row's u32 record; left out if every record has one row */
     SECTION_CODE_MODEL,
     SECTION_CODE_PLANE, /* the first of CODES_PLANES */
-    SECTION_TYPES = SECTION_CODE_PLANE + CODES_PLANES
+    SECTION_ATTR_INDEX = SECTION_CODE_PLANE + CODES_PLANES,
+    SECTION_TYPES
 };
 
 enum section_flag { SECTION_REQUIRED = 1 };
@@ -77,6 +78,7 @@ struct segment_identity {
 struct segment {
     atomic_uint refs;
     struct segment_identity identity;
+    uint64_t store_id; /* which seeds the hashes of keys */
     struct region_file file;
     bool missing;
     struct fs *fs;
@@ -85,8 +87,8 @@ struct segment {
 };
 
 /* A missing file opens too: its parts are then damaged. */
-int segment_open(struct fs *fs, const struct segment_identity *identity, struct segment **out,
-                 nidus_error *err);
+int segment_open(struct fs *fs, uint64_t store_id, const struct segment_identity *identity,
+                 struct segment **out, nidus_error *err);
 struct segment *segment_retain(struct segment *segment);
 void segment_release(struct segment *segment);
 

@@ -160,6 +160,16 @@ void segment_writer_append(struct segment_writer *writer, int type, const void *
     }
 }
 
+void segment_writer_cut(struct segment_writer *writer, int type)
+{
+    struct stream *stream = &writer->streams[type];
+    stream->entry.length = stream->appended;
+    writer->end = section_end(&stream->entry);
+    if (!segment_writer_failed(writer))
+        sum_blocks(writer, stream);
+    check_memory(writer, &stream->checksums);
+}
+
 static void end_stream(struct segment_writer *writer, struct stream *stream)
 {
     const struct section_entry *entry = &stream->entry;

@@ -16,6 +16,13 @@ int segment_writer_new(struct fs *fs, uint64_t store_id, uint64_t number,
 /* A section of length 0 is left out. */
 void segment_writer_declare(struct segment_writer *writer, int type, uint64_t length);
 void segment_writer_append(struct segment_writer *writer, int type, const void *data, size_t size);
+
+/* A section may be declared with this length, if no other is declared until it has been cut. */
+#define SECTION_OPEN_ENDED (UINT64_C(1) << 56)
+
+/* Makes an open-ended section as long as what has been appended to it. */
+void segment_writer_cut(struct segment_writer *writer, int type);
+
 bool segment_writer_failed(const struct segment_writer *writer);
 
 /* Ends the part, whose sections must be full, and gives its table's offset. The caller fills in

@@ -28,7 +28,7 @@ uint64_t space_for_checkpoint(const nidus_snapshot *snapshot)
     const uint64_t bytes_for_each_record = 16;
     const struct backlog *backlog = &snapshot->backlog;
     return backlog->log_bytes * 4 / 3 + backlog->records * bytes_for_each_record +
-           2 * round_up(snapshot->manifest->file_size, PAGE) + SMALLEST_STEP;
+           backlog->index_bytes + 2 * round_up(snapshot->manifest->file_size, PAGE) + SMALLEST_STEP;
 }
 
 bool space_release_reserve(struct writer *writer)

@@ -6,3 +6,5 @@ foreach(name commits readers merges)
   nidus_test(store_${name} SOURCES ${name}.c LINK test_store_fixture)
 endforeach()
 nidus_test(store_embedding SOURCES embedding.c LINK nidus::engine)
+nidus_test(store_filters SOURCES filters.c ../filter/notation.c ../filter/sample.c
+           LINK test_store_fixture)
