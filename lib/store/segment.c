@@ -32,8 +32,7 @@ int segment_open(struct fs *fs, uint64_t store_id, const struct segment_identity
     segment->fs = fs;
     memcpy(segment->file.name, file_name(FILE_SEGMENT, identity->number).text, FS_NAME_BYTES);
 
-    segment->parts = mem_zalloc_array(identity->part_count, sizeof *segment->parts);
-    const int rc = segment->parts == NULL ? error_no_memory(err) : map_file(segment, err);
+    const int rc = map_file(segment, err);
     if (rc != NIDUS_OK) {
         segment_release(segment);
         return rc;
@@ -52,19 +51,44 @@ void segment_release(struct segment *segment)
 {
     if (segment == NULL || !refs_drop(&segment->refs))
         return;
-    for (size_t i = 0; segment->parts != NULL && i < segment->identity.part_count; i++)
+    for (size_t i = 0; i < segment->loaded_parts; i++)
         part_free(segment->parts[i]);
     mem_free(segment->parts);
     fs_unmap(segment->fs, &segment->map);
     mem_free(segment);
 }
 
+/* The place of the first loaded part whose index is not lower. */
+static size_t place_of_part(const struct segment *segment, uint32_t index)
+{
+    size_t low = 0;
+    for (size_t high = segment->loaded_parts; low < high;) {
+        const size_t middle = low + (high - low) / 2;
+        if (segment->parts[middle]->index < index)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
 int segment_part(struct segment *segment, uint32_t index, uint64_t offset, struct part **out,
                  nidus_error *err)
 {
-    int rc = NIDUS_OK;
-    if (segment->parts[index] == NULL)
-        rc = part_load(segment, index, offset, &segment->parts[index], err);
-    *out = segment->parts[index];
-    return rc;
+    const size_t place = place_of_part(segment, index);
+    const size_t later = segment->loaded_parts - place;
+    if (later > 0 && segment->parts[place]->index == index) {
+        *out = segment->parts[place];
+        return NIDUS_OK;
+    }
+    if (!mem_grow(&segment->parts, &segment->part_capacity, segment->loaded_parts + 1,
+                  sizeof *segment->parts))
+        return error_no_memory(err);
+    const int rc = part_load(segment, index, offset, out, err);
+    if (rc != NIDUS_OK)
+        return rc;
+    memmove(&segment->parts[place + 1], &segment->parts[place], later * sizeof *segment->parts);
+    segment->parts[place] = *out;
+    segment->loaded_parts++;
+    return NIDUS_OK;
 }

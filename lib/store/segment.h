@@ -83,7 +83,9 @@ struct segment {
     bool missing;
     struct fs *fs;
     struct fs_map map;   /* shorter than identity.size if the file was cut */
-    struct part **parts; /* loaded as manifests name them */
+    struct part **parts; /* by index; only those that manifests have named */
+    size_t loaded_parts;
+    size_t part_capacity;
 };
 
 /* A missing file opens too: its parts are then damaged. */

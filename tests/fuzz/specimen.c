@@ -1,12 +1,13 @@
 #include "fuzz/specimen.h"
 
+#include "base/mem.h"
 #include "fuzz/calls.h"
 #include "store/care.h"
 #include "store/writer.h"
 
 #include <stdio.h>
 
-enum { MOST_FILES = 16, RECORD_TEXT_BYTES = 256, READ_BITS = 4 };
+enum { MOST_FILES = 16, RECORD_TEXT_BYTES = 256, READ_BITS = 4, MOST_ALLOCATED_BYTES = 16 << 20 };
 enum { BUILDING_STREAM, TRYING_STREAM };
 
 /* Each is named by its index, and has eight components. Codes take 64 rows. */
@@ -50,6 +51,13 @@ static const struct call writes[] = {
 
 static struct specimen_file files[MOST_FILES];
 static size_t file_count;
+
+/* Nothing here is more than a few kilobytes, so a large allocation trusts a forged number. */
+static bool is_modest(size_t size)
+{
+    require(size <= MOST_ALLOCATED_BYTES);
+    return true;
+}
 
 static struct fs *fs_on(struct memory_disk *disk)
 {
@@ -151,6 +159,7 @@ static void build_once(void)
 {
     if (file_count > 0)
         return;
+    mem_set_gate(is_modest);
     fuzz_restart_randomness(BUILDING_STREAM);
     struct memory_disk *disk = disk_new();
     nidus_store *store = specimen_open(disk, false);

@@ -115,13 +115,15 @@ static struct rpc_reply try_size(struct rpc *rpc, const struct limit *limit, siz
     msgpack_sbuffer shape = {0};
     notation_pack(&shape, limit->args);
     const char *at = memmem(shape.data, shape.size, mark, strlen(mark));
-    ck_assert_ptr_nonnull(at);
+    if (at == NULL || at == shape.data)
+        abort();
     const size_t before = (size_t)(at - shape.data);
 
     msgpack_sbuffer args = {0};
-    msgpack_sbuffer_write(&args, shape.data, before);
-    limit->filler(&(msgpack_packer){&args, msgpack_sbuffer_write}, size);
-    msgpack_sbuffer_write(&args, at + strlen(mark), shape.size - before - strlen(mark));
+    msgpack_packer packer = {&args, msgpack_sbuffer_write};
+    msgpack_pack_bin_body(&packer, shape.data, before);
+    limit->filler(&packer, size);
+    msgpack_pack_bin_body(&packer, at + strlen(mark), shape.size - before - strlen(mark));
     msgpack_sbuffer_destroy(&shape);
     return call_packed(rpc, limit->method, &args);
 }
