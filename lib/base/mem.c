@@ -9,9 +9,9 @@ enum { CACHE_LINE = 64, SMALLEST_ARRAY = 4 };
 
 static _Atomic(mem_gate_fn) current_gate;
 
-void mem_set_gate(mem_gate_fn gate)
+mem_gate_fn mem_set_gate(mem_gate_fn gate)
 {
-    atomic_store(&current_gate, gate);
+    return atomic_exchange(&current_gate, gate);
 }
 
 static bool admitted(size_t size)

@@ -21,7 +21,7 @@ bool mem_grow(void *array, size_t *capacity, size_t wanted, size_t size);
 /* Asked before each allocation, on the allocating thread; false makes it fail. */
 typedef bool (*mem_gate_fn)(size_t size);
 
-/* Installs a gate for the whole process, or removes it with NULL. */
-void mem_set_gate(mem_gate_fn gate);
+/* Installs a gate for the whole process, or removes it with NULL. Returns the last one. */
+mem_gate_fn mem_set_gate(mem_gate_fn gate);
 
 #endif

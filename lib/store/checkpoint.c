@@ -129,22 +129,37 @@ static int shed_dead_parts(struct writer *writer, nidus_error *err)
     return rc;
 }
 
-static void lend_reserve(struct writer *writer, bool lent)
+/* Less than any segment that holds the tails. */
+static uint64_t least_segment_bytes(const nidus_snapshot *snapshot)
 {
-    pthread_mutex_lock(&writer->committing);
-    writer->reserve_lent = lent;
-    if (lent)
-        space_release_reserve(writer);
-    pthread_mutex_unlock(&writer->committing);
+    uint64_t bytes = 0;
+    struct catalog_walk walk = {0};
+    for (const struct collection *each; (each = catalog_next(&snapshot->catalog, &walk));)
+        for (size_t i = 0; i < each->slice_count; i++)
+            bytes += each->slices[i].part == NULL ? each->slices[i].live_weight : 0;
+    return bytes * 7 / 8;
+}
+
+/* Each attempt starts a log, so hopeless ones would use up what room there is. */
+static int checkpoint_if_it_can_fit(struct writer *writer, nidus_error *err)
+{
+    nidus_snapshot *snapshot = store_current(writer->store);
+    const uint64_t least = least_segment_bytes(snapshot);
+    nidus_snapshot_release(snapshot);
+    uint64_t available = 0;
+    const int rc = fs_free_space(writer->fs, &available, err);
+    if (rc == NIDUS_OK && available < least)
+        return error_set(err, NIDUS_NO_SPACE, "the disk has no room for a checkpoint");
+    return rc != NIDUS_OK ? rc : checkpoint(writer, err);
 }
 
 static int checkpoint_on_full_disk(struct writer *writer, nidus_error *err)
 {
-    lend_reserve(writer, true);
+    space_lend_reserve(writer, true);
     int rc = shed_dead_parts(writer, err);
     if (rc == NIDUS_OK)
-        rc = checkpoint(writer, err);
-    lend_reserve(writer, false);
+        rc = checkpoint_if_it_can_fit(writer, err);
+    space_lend_reserve(writer, false);
     return rc;
 }
 
@@ -157,7 +172,7 @@ int checkpoint_run(struct writer *writer, unsigned factor, nidus_error *err)
     const bool frees_space = snapshot->backlog.freed_bytes > 0;
     nidus_snapshot_release(snapshot);
     if (rc == NIDUS_OK && due) {
-        rc = checkpoint(writer, err);
+        rc = checkpoint_if_it_can_fit(writer, err);
         if (rc == NIDUS_NO_SPACE && frees_space)
             rc = checkpoint_on_full_disk(writer, err);
         worker_wake(&writer->merger);
@@ -187,8 +202,10 @@ int checkpoint_close(struct writer *writer, nidus_error *err)
         writer_clean_up(writer);
         rc = close_spans(writer, snapshot, err);
     }
-    if (rc == NIDUS_NO_SPACE && space_release_reserve(writer))
+    if (rc == NIDUS_NO_SPACE && space_release_reserve(writer)) {
         rc = close_spans(writer, snapshot, err);
+        space_take_back_reserve(writer);
+    }
     nidus_snapshot_release(snapshot);
     return rc;
 }
@@ -209,12 +226,25 @@ static uint64_t due_time(struct writer *writer)
     return due;
 }
 
+/* So that health recovers without a write to prove it. */
+static bool is_waiting_for_room(struct writer *writer)
+{
+    if ((atomic_load(&writer->store->troubles) & NIDUS_TROUBLE_SPACE) == 0)
+        return false;
+    nidus_error ignored;
+    pthread_mutex_lock(&writer->installing);
+    const int rc = recover_begin(writer, &ignored);
+    pthread_mutex_unlock(&writer->installing);
+    return rc == NIDUS_NO_SPACE || (rc == NIDUS_OK && !space_has_returned(writer));
+}
+
 uint64_t checkpointer_step(void *writer)
 {
+    const bool waiting = is_waiting_for_room(writer);
     const uint64_t due = due_time(writer);
     const uint64_t now = clock_now();
     if (due > now)
-        return due == WORKER_IDLE ? due : min_u64(due, now + SHORT_PAUSE);
+        return due == WORKER_IDLE && !waiting ? due : min_u64(due, now + SHORT_PAUSE);
     nidus_error err;
     if (checkpoint_run(writer, 0, &err) != NIDUS_OK)
         return writer_background_failed(writer, "a checkpoint", &err);

@@ -17,34 +17,34 @@ static bool is_harmless(const char *name)
     return strstr(name, SUFFIX_ASIDE) != NULL;
 }
 
-static int has_our_magic(struct fs *fs, const char *name, bool *ours, nidus_error *err)
+/* Sets `found` if the file has our magic. NIDUS_INVALID if it is of a newer format. */
+static int examine_file(struct fs *fs, const char *name, enum file_kind kind, bool *found,
+                        nidus_error *err)
 {
-    char magic[sizeof MAGIC_PREFIX] = "";
     struct fs_file file;
-    struct fs_stat status = {0};
+    struct file_header header = {0};
+    uint64_t size = 0;
     int rc = fs_open(fs, name, FS_READ, &file, err);
     if (rc == NIDUS_OK)
-        rc = fs_stat_file(&file, &status, err);
-    if (rc == NIDUS_OK && status.size >= sizeof(struct file_header))
-        rc = fs_read(&file, 0, magic, sizeof magic - 1, err);
+        rc = file_header_read(&file, kind, &header, &size, err);
     fs_close(&file);
-    *ours = strcmp(magic, MAGIC_PREFIX) == 0;
-    return rc == NIDUS_NOT_FOUND ? NIDUS_OK : rc;
+    *found |= memcmp(header.magic, MAGIC_PREFIX, strlen(MAGIC_PREFIX)) == 0;
+    return rc == NIDUS_NOT_FOUND || rc == NIDUS_CORRUPT ? NIDUS_OK : rc;
 }
 
 /* The fixed names are tried after the listing, which may have raced with a store's creation. */
-static int find_our_file(struct fs *fs, const struct buffer *names, bool *found, nidus_error *err)
+static int examine_files(struct fs *fs, const struct buffer *names, bool *found, nidus_error *err)
 {
-    static const char *const fixed[] = {NAME_MANIFEST, NAME_MANIFEST_COPY, NAME_HEAD};
-    int rc = NIDUS_OK;
-    for (size_t i = 0; rc == NIDUS_OK && !*found && i < COUNT_OF(fixed); i++)
-        rc = has_our_magic(fs, fixed[i], found, err);
-    for (const char *name = NULL;
-         rc == NIDUS_OK && !*found && (name = fs_list_next(names, name));) {
+    int rc = examine_file(fs, NAME_MANIFEST, FILE_MANIFEST, found, err);
+    if (rc == NIDUS_OK)
+        rc = examine_file(fs, NAME_MANIFEST_COPY, FILE_MANIFEST, found, err);
+    if (rc == NIDUS_OK)
+        rc = examine_file(fs, NAME_HEAD, FILE_HEAD, found, err);
+    for (const char *name = NULL; rc == NIDUS_OK && (name = fs_list_next(names, name));) {
         enum file_kind kind;
         uint64_t number = 0;
         if (file_name_parse(name, &kind, &number))
-            rc = has_our_magic(fs, name, found, err);
+            rc = examine_file(fs, name, kind, found, err);
     }
     return rc;
 }
@@ -55,7 +55,7 @@ int directory_examine(struct fs *fs, bool *is_store, nidus_error *err)
     struct buffer names = {0};
     int rc = fs_list(fs, &names, err);
     if (rc == NIDUS_OK)
-        rc = find_our_file(fs, &names, is_store, err);
+        rc = examine_files(fs, &names, is_store, err);
     for (const char *name = NULL;
          rc == NIDUS_OK && !*is_store && (name = fs_list_next(&names, name));)
         if (!is_harmless(name))

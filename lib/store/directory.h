@@ -5,7 +5,8 @@
 #include "store/format.h"
 
 /* Tells a store, even a damaged one, from a directory that is empty but for half-made files.
- * Anything else is NIDUS_INVALID. It changes nothing. */
+ * Anything else is NIDUS_INVALID, as is a store with any file of a newer format. It changes
+ * nothing. */
 int directory_examine(struct fs *fs, bool *is_store, nidus_error *err);
 
 /* Gives a number above that of every log and segment. */

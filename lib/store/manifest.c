@@ -24,7 +24,7 @@ int manifest_first(struct manifest **out, nidus_error *err)
     if (*out == NULL)
         return error_no_memory(err);
     (*out)->store_id = store_id;
-    (*out)->generation = 1;
+    (*out)->generation = FIRST_GENERATION;
     (*out)->facts.next_file = 1;
     return NIDUS_OK;
 }

@@ -16,6 +16,8 @@
 
 #define SPAN_OPEN UINT64_MAX
 
+enum { FIRST_GENERATION = 1 }; /* it is empty, and is replaced before any commit */
+
 /* A run of commits that starts in one log and goes on through seals. */
 struct log_span {
     uint64_t number;

@@ -5,7 +5,7 @@
 
 enum { BODY_SIZE, BODY_CHECKSUM }; /* the file header's values */
 
-/* The copy is replaced first, so that a new store is not there until both are. */
+/* A crash between the two renames leaves one old and one new, and either will do. */
 static const char *const names[] = {NAME_MANIFEST_COPY, NAME_MANIFEST};
 
 static int read_body(struct fs_file *file, struct manifest_file *out, nidus_error *err)

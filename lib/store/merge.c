@@ -84,10 +84,33 @@ static int carry_out(struct merge *merge)
 }
 
 /* A merge leaves room for the next checkpoint, and an eighth for its own estimates to be off. */
-static int find_room(const struct merge *merge, uint64_t *room)
+static int find_room(const struct merge *merge, uint64_t borrowed, uint64_t *room)
 {
     const int rc = fs_free_space(merge->writer->fs, room, merge->err);
+    *room += min_u64(borrowed, UINT64_MAX - *room);
     *room -= min_u64(*room, *room / 8 + space_for_checkpoint(merge->snapshot));
+    return rc;
+}
+
+/* A merge that removes a whole file may borrow the reserve, since it will pay it back. */
+static int rescue(struct merge *merge, bool *merged)
+{
+    struct writer *writer = merge->writer;
+    const nidus_error cause = *merge->err;
+    uint64_t room = 0;
+    rewrite_free(&merge->rewrite);
+    int rc = find_room(merge, space_to_borrow(writer, merge->snapshot), &room);
+    if (rc == NIDUS_OK)
+        rc = merge_plan_rescue(merge->snapshot->manifest, room, &merge->rewrite, merge->err);
+    *merged = rc == NIDUS_OK && merge->rewrite.job_count > 0;
+    if (!*merged) {
+        *merge->err = rc == NIDUS_OK ? cause : *merge->err;
+        return merge->err->code;
+    }
+
+    space_lend_reserve(writer, true);
+    rc = carry_out(merge);
+    space_lend_reserve(writer, false);
     return rc;
 }
 
@@ -98,13 +121,15 @@ static int merge_round(struct writer *writer, const struct compaction *compactio
     uint64_t room = 0;
     int rc = writer_check_unbroken(writer, err);
     if (rc == NIDUS_OK)
-        rc = find_room(&merge, &room);
+        rc = find_room(&merge, 0, &room);
     if (rc == NIDUS_OK)
         rc = merge_plan(writer->store, merge.snapshot->manifest, compaction, room, &merge.rewrite,
                         err);
     *merged = rc == NIDUS_OK && merge.rewrite.job_count > 0;
     if (*merged)
         rc = carry_out(&merge);
+    else if (rc == NIDUS_NO_SPACE)
+        rc = rescue(&merge, merged);
     rewrite_free(&merge.rewrite);
     nidus_snapshot_release(merge.snapshot);
     return rc;

@@ -223,3 +223,43 @@ int merge_plan(const nidus_store *store, const struct manifest *manifest,
         return error_set(err, NIDUS_NO_SPACE, "the disk has no room to rewrite a segment");
     return rc;
 }
+
+static const struct segment *find_most_dead(const struct planner *planner)
+{
+    const struct segment *best = NULL;
+    uint64_t most_freed = 0;
+    for (size_t i = 0; i < planner->manifest->segment_count; i++) {
+        const struct segment *segment = planner->manifest->segments[i];
+        const struct segment_identity *identity = &segment->identity;
+        const uint64_t total = identity->size - segment_overhead(identity->part_count);
+        const uint64_t live = planner->files[i].live_bytes;
+        if (is_eligible(planner, segment) && live <= planner->room && total > live + most_freed) {
+            best = segment;
+            most_freed = total - live;
+        }
+    }
+    return best;
+}
+
+int merge_plan_rescue(const struct manifest *manifest, uint64_t room, struct rewrite *rewrite,
+                      nidus_error *err)
+{
+    struct planner planner = {
+        .manifest = manifest,
+        .files = mem_zalloc_array(manifest->segment_count, sizeof *planner.files),
+        .room = room,
+    };
+    if (planner.files == NULL)
+        return error_no_memory(err);
+    measure_files(&planner);
+    const struct segment *segment = find_most_dead(&planner);
+    mem_free(planner.files);
+
+    int rc = NIDUS_OK;
+    struct catalog_walk walk = {0};
+    for (const struct collection *each; (each = catalog_next(&manifest->catalog, &walk));)
+        for (size_t i = 0; rc == NIDUS_OK && i < each->slice_count; i++)
+            if (each->slices[i].part->segment == segment && each->slices[i].live_records > 0)
+                rc = rewrite_add(rewrite, each, &each->slices[i], err);
+    return rc;
+}

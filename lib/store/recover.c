@@ -28,13 +28,6 @@ static int claim_directory(struct fs *fs, nidus_error *err)
     int rc = directory_examine(fs, &is_store, err);
     if (rc != NIDUS_OK)
         return rc;
-    if (is_store) {
-        struct manifest_file file;
-        rc = manifest_file_read_either(fs, &file, err);
-        buffer_free(&file.body);
-        if (rc == NIDUS_INVALID) /* a newer format */
-            return rc;
-    }
     rc = fs_lock(fs, err);
     if (rc == NIDUS_OK && !is_store)
         rc = directory_examine(fs, &is_store, err);
@@ -86,11 +79,17 @@ static int remove_leftovers(struct writer *writer, nidus_error *err)
                 file.header.number == writer->durable->generation;
         buffer_free(&file.body);
     }
-    if (!same && !writer->durable->facts.repairing)
-        return NIDUS_OK;
+    /* A store whose creation was cut short may have only one of them. */
+    int rc = NIDUS_OK;
+    if (!same && writer->durable->generation == FIRST_GENERATION)
+        rc = manifest_write(writer->fs, writer->durable, err);
+
     /* The last writer may not have lived to sync its renames. */
-    const int rc = fs_sync_directory(writer->fs, err);
-    return rc != NIDUS_OK ? rc : directory_sweep(writer->fs, judge_leftover, writer->durable, err);
+    if (rc == NIDUS_OK)
+        rc = fs_sync_directory(writer->fs, err);
+    if (rc != NIDUS_OK || !(same || writer->durable->facts.repairing))
+        return rc;
+    return directory_sweep(writer->fs, judge_leftover, writer->durable, err);
 }
 
 static int place_head(struct writer *writer, const nidus_snapshot *snapshot, nidus_error *err)
@@ -206,8 +205,12 @@ int recover_begin(struct writer *writer, nidus_error *err)
     rc = remove_leftovers(writer, err);
     if (rc == NIDUS_OK)
         rc = begin(writer, snapshot, err);
-    if (rc == NIDUS_NO_SPACE && space_release_reserve(writer))
+    if (rc == NIDUS_NO_SPACE && space_release_reserve(writer)) {
         rc = begin(writer, snapshot, err);
+        pthread_mutex_lock(&writer->committing);
+        space_take_back_reserve(writer);
+        pthread_mutex_unlock(&writer->committing);
+    }
     if (rc == NIDUS_OK && snapshot->backlog.log_bytes > 0)
         store_log(&writer->store->options, NIDUS_LOG_INFO,
                   "recovered the log up to commit %" PRIu64, snapshot->seq);

@@ -41,6 +41,10 @@ static int find_lost_commits(struct repair *repair, const struct position *end)
     struct head head;
     int rc = head_open(fs, false, &head, repair->err);
     const uint64_t synced = load_synced_by_head(&head, repair->old);
+    /* Only these show for certain where the commits ended. */
+    const size_t spans = repair->old->span_count;
+    const bool end_known = (head.state == HEAD_CURRENT && synced > 0) || spans == 0 ||
+                           repair->old->spans[spans - 1].last_seq != SPAN_OPEN;
     head_close(&head);
     if (rc == NIDUS_OK)
         rc = replay_find_remains(fs, repair->old, end, &remains, repair->err);
@@ -52,8 +56,8 @@ static int find_lost_commits(struct repair *repair, const struct position *end)
     const uint64_t last =
         max_u64(max_u64(remains.last_seq, synced), manifest_last_closed_seq(repair->old));
     if (last > end->seq)
-        store_log(repair->options, NIDUS_LOG_WARNING, "lost commits %" PRIu64 " to %" PRIu64,
-                  end->seq + 1, last);
+        store_log(repair->options, NIDUS_LOG_WARNING, "lost commits %" PRIu64 " to %s%" PRIu64,
+                  end->seq + 1, end_known ? "" : "at least ", last);
     else
         store_log(repair->options, NIDUS_LOG_WARNING, "lost any commits after %" PRIu64, end->seq);
     return NIDUS_OK;

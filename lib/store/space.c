@@ -4,14 +4,17 @@
  *  2. A commit that adds data must leave room to checkpoint the log. Otherwise the log could fill
  *     the disk, and deleting records would free nothing.
  *  3. The file `reserve` holds space for what must work on a full disk: removing data, the
- *     checkpoint that then frees it, and a restart. No data is added until it is back.
+ *     checkpoint and merges that then free it, and a restart. No data is added until it is whole.
+ *  4. Whoever uses the reserve at once takes back what is left of it, since another program may
+ *     be filling the disk. Checkpoints and merges never get its last quarter.
  */
 #include "store/writer.h"
 
 enum {
     PAGE = 4096,
     RESERVE_UNIT = 1 << 20,
-    MANIFESTS_IN_RESERVE = 4,
+    MANIFESTS_IN_RESERVE = 8,
+    NEVER_LENT_SHARE = 4,
     SMALLEST_STEP = 32 << 10,
     LARGEST_STEP = 1 << 20,
     SMALL_COMMIT = 32 << 10
@@ -40,38 +43,92 @@ bool space_release_reserve(struct writer *writer)
            fs_unlink(writer->fs, NAME_RESERVE, &ignored) == NIDUS_OK;
 }
 
-static int allocate_reserve(struct fs *fs, uint64_t size, uint64_t available, nidus_error *err)
+static uint64_t whole_reserve(const nidus_snapshot *snapshot)
 {
-    struct fs_stat status = {0};
-    int rc = fs_stat(fs, NAME_RESERVE, &status, err);
-    if (rc != NIDUS_OK && rc != NIDUS_NOT_FOUND)
-        return rc;
-    if (status.size < size && available < size - status.size)
-        return disk_full(err);
-
-    struct fs_file file;
-    rc = fs_open(fs, NAME_RESERVE, rc == NIDUS_OK ? FS_UPDATE : FS_CREATE, &file, err);
-    if (rc == NIDUS_OK)
-        rc = fs_allocate(&file, 0, size, err);
-    fs_close(&file);
-    return rc;
+    return RESERVE_UNIT * (1 + MANIFESTS_IN_RESERVE * snapshot->manifest->file_size / RESERVE_UNIT);
 }
 
-int space_restore_reserve(struct writer *writer, const struct manifest *manifest, nidus_error *err)
+/* Brings the reserve as near to `size` as the disk allows. */
+static int grow_reserve(struct writer *writer, uint64_t size, nidus_error *err)
 {
-    const uint64_t size =
-        RESERVE_UNIT * (1 + MANIFESTS_IN_RESERVE * manifest->file_size / RESERVE_UNIT);
-    if (writer->reserve_size >= size)
-        return NIDUS_OK;
-    if (writer->reserve_lent)
-        return disk_full(err);
     uint64_t available = 0;
     int rc = fs_free_space(writer->fs, &available, err);
-    if (rc == NIDUS_OK && available != UINT64_MAX)
-        rc = allocate_reserve(writer->fs, size, available, err);
+    if (rc == NIDUS_OK && available == UINT64_MAX)
+        writer->reserve_size = size;
+    if (rc != NIDUS_OK || available == UINT64_MAX)
+        return rc;
+
+    struct fs_stat status = {0};
+    rc = fs_stat(writer->fs, NAME_RESERVE, &status, err);
+    if (rc != NIDUS_OK && rc != NIDUS_NOT_FOUND)
+        return rc;
+    struct fs_file file;
+    size = min_u64(size, status.size + available / PAGE * PAGE);
+    rc = fs_open(writer->fs, NAME_RESERVE, rc == NIDUS_OK ? FS_UPDATE : FS_CREATE, &file, err);
+    if (rc == NIDUS_OK && size > 0)
+        rc = fs_allocate(&file, 0, size, err);
+    fs_close(&file);
     if (rc == NIDUS_OK)
         writer->reserve_size = size;
     return rc;
+}
+
+static int restore_reserve(struct writer *writer, const nidus_snapshot *snapshot, nidus_error *err)
+{
+    const uint64_t whole = whole_reserve(snapshot);
+    const uint64_t wanted = writer->reserve_loans > 0 ? whole / NEVER_LENT_SHARE : whole;
+    const int rc = writer->reserve_size < wanted ? grow_reserve(writer, wanted, err) : NIDUS_OK;
+    return rc == NIDUS_OK && writer->reserve_size < whole ? disk_full(err) : rc;
+}
+
+static void note_fullness(struct writer *writer, int rc)
+{
+    if (store_set_trouble(writer->store, NIDUS_TROUBLE_SPACE, rc == NIDUS_NO_SPACE))
+        worker_wake(&writer->checkpointer); /* which watches for room */
+}
+
+void space_take_back_reserve(struct writer *writer)
+{
+    nidus_error ignored;
+    nidus_snapshot *snapshot = store_current(writer->store);
+    if (restore_reserve(writer, snapshot, &ignored) == NIDUS_NO_SPACE)
+        note_fullness(writer, NIDUS_NO_SPACE);
+    nidus_snapshot_release(snapshot);
+}
+
+uint64_t space_to_borrow(struct writer *writer, const nidus_snapshot *snapshot)
+{
+    struct fs_stat status;
+    nidus_error ignored;
+    if (fs_stat(writer->fs, NAME_RESERVE, &status, &ignored) != NIDUS_OK)
+        return 0;
+    return status.size - min_u64(status.size, whole_reserve(snapshot) / NEVER_LENT_SHARE);
+}
+
+void space_lend_reserve(struct writer *writer, bool lent)
+{
+    pthread_mutex_lock(&writer->committing);
+    writer->reserve_loans += lent ? 1 : -1;
+    if (lent)
+        space_release_reserve(writer);
+    space_take_back_reserve(writer);
+    pthread_mutex_unlock(&writer->committing);
+}
+
+bool space_has_returned(struct writer *writer)
+{
+    nidus_error ignored;
+    uint64_t available = 0;
+    pthread_mutex_lock(&writer->committing);
+    nidus_snapshot *snapshot = store_current(writer->store);
+    const bool returned = restore_reserve(writer, snapshot, &ignored) == NIDUS_OK &&
+                          fs_free_space(writer->fs, &available, &ignored) == NIDUS_OK &&
+                          available >= space_for_checkpoint(snapshot) + RESERVE_UNIT;
+    if (returned)
+        store_set_trouble(writer->store, NIDUS_TROUBLE_SPACE, false);
+    nidus_snapshot_release(snapshot);
+    pthread_mutex_unlock(&writer->committing);
+    return returned;
 }
 
 /* Extends the log to at least `end`, leaving `headroom` free. */
@@ -96,6 +153,13 @@ static int extend_log(struct writer *writer, uint64_t end, uint64_t headroom, ni
     return log_extend(writer->log, wanted, small, err);
 }
 
+static int extend_into_reserve(struct writer *writer, uint64_t end, nidus_error *err)
+{
+    const int rc = log_extend(writer->log, round_up(end, PAGE), false, err);
+    space_take_back_reserve(writer);
+    return rc;
+}
+
 int space_for_commit(struct writer *writer, const nidus_snapshot *draft, uint64_t end,
                      bool only_removes, nidus_error *err)
 {
@@ -103,12 +167,12 @@ int space_for_commit(struct writer *writer, const nidus_snapshot *draft, uint64_
     if (only_removes) {
         const int rc = extend_log(writer, end, 0, err);
         return rc == NIDUS_NO_SPACE && space_release_reserve(writer)
-                   ? extend_log(writer, end, 0, err)
+                   ? extend_into_reserve(writer, end, err)
                    : rc;
     }
-    int rc = space_restore_reserve(writer, draft->manifest, err);
+    int rc = restore_reserve(writer, draft, err);
     if (rc == NIDUS_OK)
         rc = extend_log(writer, end, space_for_checkpoint(draft), err);
-    store_set_trouble(writer->store, NIDUS_TROUBLE_SPACE, rc == NIDUS_NO_SPACE);
+    note_fullness(writer, rc);
     return rc;
 }

@@ -23,6 +23,21 @@ static int note(struct verifier *verifier, int rc, const nidus_error *err)
     return NIDUS_OK;
 }
 
+/* A crash while the store was being created can leave one manifest without the other. */
+static int check_missing_manifest(struct fs *fs, nidus_error *err)
+{
+    struct manifest_file other;
+    nidus_error cause;
+    const int rc = manifest_file_read_either(fs, &other, &cause);
+    buffer_free(&other.body);
+    if (rc == NIDUS_OK && other.header.number == FIRST_GENERATION)
+        return NIDUS_OK;
+    if (rc != NIDUS_IO && rc != NIDUS_NO_SPACE)
+        return err->code = NIDUS_CORRUPT;
+    *err = cause;
+    return rc;
+}
+
 static int verify_manifest_file(struct verifier *verifier, struct fs *fs, const char *name,
                                 nidus_error *err)
 {
@@ -30,7 +45,7 @@ static int verify_manifest_file(struct verifier *verifier, struct fs *fs, const 
     int rc = manifest_file_read(fs, name, &file, err);
     buffer_free(&file.body);
     if (rc == NIDUS_NOT_FOUND)
-        rc = err->code = NIDUS_CORRUPT;
+        rc = check_missing_manifest(fs, err);
     return note(verifier, rc, err);
 }
 

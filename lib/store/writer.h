@@ -58,7 +58,7 @@ struct writer {
     uint64_t log_end;
     struct group group;
     uint64_t reserve_size;
-    bool reserve_lent;
+    int reserve_loans;
     _Atomic uint64_t first_commit_time; /* in this log, or 0 */
     _Atomic uint64_t last_commit_time;
 
@@ -115,7 +115,18 @@ int space_for_commit(struct writer *writer, const nidus_snapshot *draft, uint64_
 
 /* Gives the reserve's space back to the disk. False if there was none. */
 bool space_release_reserve(struct writer *writer);
-int space_restore_reserve(struct writer *writer, const struct manifest *manifest, nidus_error *err);
+
+/* Must follow that, as soon as the space has been used. */
+void space_take_back_reserve(struct writer *writer);
+
+/* ---- space.c: the caller does not ---- */
+
+/* Lends most of the reserve to work that will free more than it takes, or ends the loan. */
+void space_lend_reserve(struct writer *writer, bool lent);
+uint64_t space_to_borrow(struct writer *writer, const nidus_snapshot *snapshot);
+
+/* Whether a disk that was full has room again. If so, that trouble is over. */
+bool space_has_returned(struct writer *writer);
 
 /* The disk space that a checkpoint of the snapshot may need. */
 uint64_t space_for_checkpoint(const nidus_snapshot *snapshot);

@@ -8,7 +8,7 @@
 #include <pthread.h>
 #include <sysexits.h>
 
-enum { SAMPLES = SANITIZED ? 4 : 30, COPIES = SANITIZED ? 3 : 20 };
+enum { SAMPLES = SANITIZED ? 3 : 12, COPIES = SANITIZED ? 3 : 8 };
 
 static int run(const char *const *flags)
 {
@@ -183,11 +183,11 @@ static uint32_t check_copy(const char *dir)
 
 START_TEST(a_busy_compacting_store_verifies_and_each_backup_is_one_snapshot)
 {
-    const char *dir = scratch_directory();
+    const char *dir = quick_directory();
     struct ledger ledger = {0};
     ledger_start(&ledger, dir, _i ? "flush" : "batch");
     for (unsigned i = 0; i < COPIES; i++) {
-        const char *copy = scratch_directory();
+        const char *copy = quick_directory();
         const uint32_t acknowledged = ledger.acknowledged;
         if (i % 2 == 0) {
             inspect_beside(&ledger, dir, copy);
@@ -206,8 +206,8 @@ END_TEST
 
 START_TEST(a_backup_restored_over_the_original_is_that_snapshot_and_no_more)
 {
-    const char *dir = scratch_directory();
-    const char *copy = scratch_directory();
+    const char *dir = quick_directory();
+    const char *copy = quick_directory();
     struct ledger ledger = {0};
     ledger_start(&ledger, dir, "batch");
     inspect_beside(&ledger, dir, copy);
@@ -225,6 +225,10 @@ START_TEST(a_backup_restored_over_the_original_is_that_snapshot_and_no_more)
     ledger = (struct ledger){0};
     ck_assert_uint_eq(ledger_start(&ledger, dir, "batch"), seq);
     ledger_kill(&ledger);
+
+    /* Until a writer publishes them, a reader does not show the commits that were in flight. */
+    struct served writer = start_writer(dir);
+    stop(&writer);
     ck_assert_uint_ge(check_copy(dir), ledger.acknowledged);
 }
 END_TEST

@@ -2,8 +2,6 @@
  * built once for each ENDING of the specimen. */
 #include "system/durability/trial.h"
 
-enum { STRIDE = SANITIZED ? 29 : 1, RANDOM_CASES = SANITIZED ? 100 : 1000 };
-
 static void finish(struct specimen *specimen, const char *sweep, const struct tally *tally)
 {
     static const char *const endings[] = {"closed", "killed", "killed and copied"};
@@ -27,13 +25,14 @@ START_TEST(a_flip_in_any_byte_of_a_header_table_or_manifest_is_contained)
     struct specimen *specimen = specimen_new(ENDING);
     struct rng rng = rng_new(0);
     struct tally tally = {0};
+    const unsigned stride = amount(97, 19, 1);
     for (size_t file = 0; file < specimen->files.count; file++) {
         const struct file *each = &specimen->files.each[file];
-        for (size_t at = rng_below(&rng, STRIDE); is_swept(each) && at < each->size; at += STRIDE)
+        for (size_t at = rng_below(&rng, stride); is_swept(each) && at < each->size; at += stride)
             if (specimen->charts[file][at].roles & BYTE_STRUCTURE)
                 trial_run(specimen, (struct wound){FLIP, file, at, rng_below(&rng, 8)}, &tally);
     }
-    finish(specimen, "each structural byte", &tally);
+    finish(specimen, "structural bytes", &tally);
 }
 END_TEST
 
@@ -42,7 +41,7 @@ START_TEST(random_flips_zeros_and_cuts_are_contained)
     struct specimen *specimen = specimen_new(ENDING);
     struct rng rng = rng_new(ENDING);
     struct tally tally = {0};
-    while (tally.cases < RANDOM_CASES) {
+    while (tally.cases < amount(40, 200, 1000)) {
         const struct wound wound = specimen_random_wound(specimen, &rng);
         if (is_swept(&specimen->files.each[wound.file]))
             trial_run(specimen, wound, &tally);

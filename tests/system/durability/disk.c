@@ -12,9 +12,22 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-enum { CONTEXT_BYTES = 256, TURN_MILLISECONDS = 5, MOST_TURNS = 12000, PAGE = 4096 };
+enum {
+    CONTEXT_BYTES = 256,
+    TURN_MILLISECONDS = 5,
+    MOST_TURNS = 12000,
+    PAGE = 4096,
+    QUICK_BYTES = 512 << 20
+};
 
 static char context[CONTEXT_BYTES];
+
+unsigned amount(unsigned sanitized, unsigned plain, unsigned thorough)
+{
+    if (getenv("NIDUS_THOROUGH") != NULL)
+        return thorough;
+    return SANITIZED ? sanitized : plain;
+}
 
 void set_context(const char *text)
 {
@@ -72,6 +85,12 @@ const char *disk_mount(size_t bytes)
                          mount("none", "/", NULL, MS_REC | MS_PRIVATE, NULL) == 0 &&
                          mount("tmpfs", dir, "tmpfs", 0, text_of("size=%zu", bytes)) == 0;
     return mounted ? dir : NULL;
+}
+
+const char *quick_directory(void)
+{
+    const char *dir = getenv("NIDUS_THOROUGH") == NULL ? disk_mount(QUICK_BYTES) : NULL;
+    return dir != NULL ? dir : scratch_directory();
 }
 
 uint64_t disk_free(const char *dir)

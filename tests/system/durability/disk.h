@@ -13,6 +13,9 @@
 #define SANITIZED 0
 #endif
 
+/* How much of something a test does: less under a sanitizer, and most with NIDUS_THOROUGH set. */
+unsigned amount(unsigned sanitized, unsigned plain, unsigned thorough);
+
 /* Check records each assertion that passes with a system call, which is too slow for a sweep. */
 #define REQUIRE(condition, ...) ((condition) ? (void)0 : require_failed(text_of(__VA_ARGS__)))
 _Noreturn void require_failed(const char *message);
@@ -28,6 +31,11 @@ void keep_waiting(unsigned *turns, const char *what);
 
 /* Mounts a tmpfs that only this process and its children see. NULL if the system forbids it. */
 const char *disk_mount(size_t bytes);
+
+/* A directory on a tmpfs, where syncs cost nothing, unless that is forbidden or NIDUS_THOROUGH is
+ * set. It stands in for a disk wherever the page cache is never lost. */
+const char *quick_directory(void);
+
 uint64_t disk_free(const char *dir);
 
 /* Grows the file until the disk has no room left. */

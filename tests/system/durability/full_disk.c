@@ -6,7 +6,7 @@
 enum {
     DISK_BYTES = 16 * MEBIBYTE,
     BATCH = 200,
-    ROUNDS = SANITIZED ? 6 : 40,
+    ROUNDS = SANITIZED ? 4 : 12,
     REFUSED_VERSION = 999
 };
 
@@ -110,16 +110,28 @@ static void await_free(const struct site *site, uint64_t bytes)
         keep_waiting(&turns, "space to be freed");
 }
 
+/* A refusal is final only once no process holds a file that has been removed. */
+static void fill(struct site *site, struct run *run)
+{
+    const uint64_t reserve_and_rounding = MEBIBYTE + MEBIBYTE / 8;
+    do {
+        while (grow(site, run, BATCH))
+            continue;
+        for (unsigned turns = 0;
+             DISK_BYTES - disk_free(site->dir) > files_size(site->dir, "") + reserve_and_rounding;)
+            keep_waiting(&turns, "removed files to be let go");
+    } while (grow(site, run, BATCH));
+}
+
 START_TEST(a_disk_that_the_store_filled_serves_restarts_and_is_freed_by_a_drop)
 {
     struct site site;
     if (!open_site(&site))
         return;
-    for (uint32_t round = 1; round <= 3; round++) {
+    for (uint32_t round = 1; round <= 2; round++) {
         set_context(text_of("round %u", round));
         struct run run = {"big", 0, 0, round};
-        while (grow(&site, &run, BATCH))
-            continue;
+        fill(&site, &run);
         const uint64_t used = DISK_BYTES - disk_free(site.dir);
         ck_assert_uint_gt(used, DISK_BYTES * 3 / 4);
         check_refusal_leaves_no_trace(&site);

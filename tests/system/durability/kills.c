@@ -68,7 +68,7 @@ static void stop_writer_a_while(struct watch *watch, const char *dir, bool new_r
 
 START_TEST(readers_see_whole_acknowledged_batches_through_kills_and_stops)
 {
-    const char *dir = scratch_directory();
+    const char *dir = quick_directory();
     struct watch watch = {.rng = rng_new((uint64_t)_i)};
     for (size_t i = 0; i < READERS; i++)
         watch.readers[i] = start_reader(dir);
@@ -102,7 +102,7 @@ END_TEST
 START_TEST(a_stopped_reader_delays_no_writer_and_catches_up)
 {
     enum { COMPACTIONS = 5 };
-    const char *dir = scratch_directory();
+    const char *dir = quick_directory();
     struct watch watch = {0};
     struct served reader = start_reader(dir);
     ledger_start(&watch.ledger, dir, fsync_modes[_i]);

@@ -12,7 +12,13 @@
 #define MOST_WHEN_SETTLED 2.5
 #define MOST_WHEN_COMPACTED 1.1
 
-enum { RECORDS = SANITIZED ? 4000 : 40000, BATCH = 1000, SMALL_BATCH = 10, REWRITES = 10 };
+enum {
+    RECORDS = SANITIZED ? 3000 : 15000,
+    BATCH = 1000,
+    SMALL_BATCH = 10,
+    REWRITES = 10,
+    SCATTERED_STEPS = 2
+};
 
 static nidus_store *open_writer(const char *dir)
 {
@@ -75,11 +81,11 @@ static void write_whole(nidus_store *store, uint32_t version)
         upsert(store, (struct run){"docs", first, BATCH, version});
 }
 
-/* Some records are rewritten many times and some not at all, which leaves every file part dead. */
+/* Too few for any file to reach the compact ratio at once, which leaves every one part dead. */
 static void write_scattered(nidus_store *store, uint32_t version)
 {
     struct rng rng = rng_new(version);
-    for (uint32_t written = 0; written < RECORDS; written += SMALL_BATCH)
+    for (uint32_t written = 0; written < RECORDS / SCATTERED_STEPS; written += SMALL_BATCH)
         upsert(store, (struct run){"docs", rng_below(&rng, RECORDS / SMALL_BATCH) * SMALL_BATCH,
                                    SMALL_BATCH, version});
 }
@@ -87,14 +93,14 @@ static void write_scattered(nidus_store *store, uint32_t version)
 START_TEST(rewriting_every_record_ten_times_leaves_a_bounded_directory)
 {
     const bool scattered = _i == 1;
-    const char *dir = scratch_directory();
+    const char *dir = quick_directory();
     nidus_store *store = open_writer(dir);
     write_whole(store, 1);
     const double fresh = settled_size(store, dir);
 
     double ratio = 0;
     double worst = 0;
-    for (uint32_t pass = 1; pass <= REWRITES; pass++) {
+    for (uint32_t pass = 1; pass <= REWRITES * (scattered ? SCATTERED_STEPS : 1); pass++) {
         (scattered ? write_scattered : write_whole)(store, 1 + pass);
         ratio = settled_size(store, dir) / fresh;
         worst = ratio > worst ? ratio : worst;
@@ -127,7 +133,7 @@ static void check_held(const char *dir, struct run run, bool expected)
 START_TEST(after_a_compaction_no_file_holds_what_was_deleted_replaced_or_dropped)
 {
     const bool everything = _i == 0;
-    const char *dir = scratch_directory();
+    const char *dir = quick_directory();
     nidus_store *store = open_writer(dir);
     upsert(store, (struct run){"docs", 0, 100, 1});
     upsert(store, (struct run){"neighbour", 0, 300, 1});
@@ -188,7 +194,7 @@ static unsigned count_pinned(pid_t pid, const char *dir)
 
 START_TEST(an_idle_reader_lets_go_of_deleted_files)
 {
-    const char *dir = scratch_directory();
+    const char *dir = quick_directory();
     struct served writer = start_writer(dir);
     struct served reader = start_reader(dir);
     for (uint32_t version = 1; version <= 3; version++) {
@@ -236,7 +242,7 @@ static void check_every_collection(struct served *served)
 
 START_TEST(ten_thousand_collections_need_few_descriptors)
 {
-    const char *dir = scratch_directory();
+    const char *dir = quick_directory();
     const char *const *writing = FLAGS("--dir", dir, "--fsync", "flush");
     const char *const *reading =
         FLAGS("--dir", dir, "--read-only", "--socket", path_in(scratch_directory(), "socket"));

@@ -130,10 +130,13 @@ struct specimen *specimen_new(enum ending ending)
         disk = scratch_directory();
     struct specimen *specimen = calloc(1, sizeof *specimen);
     REQUIRE(specimen != NULL, "out of memory");
-    specimen->ending = ending;
+    /* The second writer must find the head current, or it would not need all of the first's log. */
+    specimen->ending = ending == CLOSED ? CLOSED : KILLED;
     specimen->dir = path_in(disk, "store");
     specimen->head_link = path_in(disk, "head");
     live(specimen);
+    specimen->ending = ending;
+    specimen_restore(specimen);
 
     nidus_store *reader = NULL;
     nidus_error err;
