@@ -1,0 +1,182 @@
+/* Invariant 7, and every error path: the Nth I/O call or the Nth allocation of the workload fails,
+ * for each N. A failure must be reported as one, keep reads working, and lose nothing. */
+#include "base/mem.h"
+#include "unit/crash/survivor.h"
+#include "unit/crash/workload.h"
+
+#include <errno.h>
+
+enum {
+
+    STEPS_AFTERWARDS = 2,
+    CRASHES_IN_A_FIRST_RECOVERY = SANITIZED ? 1 : 8,
+    RECOVERIES_PER_CRASHED_ONE = 8
+};
+
+static const struct kind {
+    const char *name;
+    int number; /* 0 for an allocation */
+    bool for_good;
+    bool defer_sync;
+} kinds[] = {
+    {"an I/O error, once", EIO, false, false},
+    {"an I/O error, once, under --fsync flush", EIO, false, true},
+    {"I/O errors for good", EIO, true, false},
+    {"I/O errors for good, under --fsync flush", EIO, true, true},
+    {"a full disk, once", ENOSPC, false, false},
+    {"a full disk for good", ENOSPC, true, true},
+    {"no memory, once", 0, false, false},
+    {"no memory for good", 0, true, true},
+};
+
+/* The allocator's gate has no context. */
+static struct fault {
+    const struct kind *kind;
+    unsigned calls_before;
+    bool struck;
+    bool sync_failed;
+    enum sim_call call;
+} fault;
+
+static bool strikes(void)
+{
+    if (fault.struck)
+        return fault.kind->for_good;
+    fault.struck = fault.calls_before-- == 0;
+    return fault.struck;
+}
+
+static bool gate(size_t size)
+{
+    (void)size;
+    return !strikes();
+}
+
+static int fail_call(void *run, enum sim_call call, const char *name)
+{
+    (void)name;
+    const bool first = !fault.struck;
+    if ((fault.kind->number == ENOSPC && call < CALL_CREATE) || !strikes())
+        return 0;
+    if (first) {
+        fault.call = call;
+        fault.sync_failed = call >= CALL_SYNC && !((struct run_state *)run)->copying;
+    }
+    return fault.kind->number;
+}
+
+static void arm(struct run_state *run, bool armed)
+{
+    mem_set_gate(armed && fault.kind->number == 0 ? gate : NULL);
+    run->sim->hook = armed && fault.kind->number != 0 ? fail_call : NULL;
+    run->sim->context = run;
+}
+
+static void require_ok(const struct run_state *run, int rc, const char *what)
+{
+    REQUIRE(rc == NIDUS_OK, "%s gave %s: %s", what, nidus_code_name(rc), run->err.message);
+}
+
+/* Above all it is not `corrupt`, which would send somebody to repair a sound store. */
+static void require_honest(const struct run_state *run, int rc)
+{
+    REQUIRE(rc == NIDUS_OK || rc == NIDUS_IO || rc == NIDUS_NO_SPACE, "it gave code %d: %s", rc,
+            run->err.message);
+}
+
+static bool is_broken(nidus_store *writer)
+{
+    nidus_status status;
+    nidus_get_status(writer, &status);
+    return status.troubles & NIDUS_TROUBLE_SYNC;
+}
+
+/* The power also goes while a writer takes over what the failed one left in the cache. */
+static void restart(struct run_state *run, struct crashes *crashes, size_t step)
+{
+    struct crash_hook hook = {crashes, run, step == 0 ? CRASHES_IN_A_FIRST_RECOVERY : 1};
+    run_kill(run);
+    if (fault.call != CALL_LOOK && fault.kind->for_good &&
+        (step == 0 || rng_below(&crashes->rng, RECOVERIES_PER_CRASHED_ONE) == 0)) {
+        run->sim->hook = survivor_hook;
+        run->sim->context = &hook;
+    }
+    require_ok(run, run_open(run), "a restart");
+    arm(run, false);
+}
+
+static void carry_on(struct run_state *run, struct crashes *crashes, size_t step)
+{
+    require_ok(run, run_read(run), "a read");
+    const bool broken = run->writer != NULL && is_broken(run->writer);
+    REQUIRE(broken || run->writer == NULL || !fault.sync_failed, "a failed sync was ignored");
+    if (broken && run->attempted < workload_commits()) {
+        const uint64_t attempted = run->attempted;
+        REQUIRE(run_commit(run, run->acknowledged + 1) == NIDUS_IO, "a broken writer wrote");
+        run->attempted = attempted;
+    }
+    /* When every call fails for good, the disk is left just as by a kill at that call. */
+    if (broken || run->writer == NULL || (fault.kind->for_good && fault.kind->number == EIO))
+        restart(run, crashes, step);
+
+    const size_t end = min_u64(step + 1 + STEPS_AFTERWARDS, workload_steps());
+    for (; step < end; step++)
+        require_ok(run, workload_step(run, step), text_of("step %zu, afterwards,", step));
+    require_ok(run, run_read(run), "a later read");
+    REQUIRE(survivor_check(crashes, run, CUT_DROPS_ALL), "%s", crashes->fault.message);
+}
+
+/* Returns the outcome of the step in which the fault struck. */
+static int run_with_fault(struct crashes *crashes)
+{
+    const unsigned number = fault.calls_before;
+    struct run_state run = {
+        .sim = simulator_new(), .defer_sync = fault.kind->defer_sync, .hook_backups = true};
+    /* A disk of limited size gets a reserve. */
+    run.sim->free_space = fault.kind->number == ENOSPC ? UINT32_MAX : UINT64_MAX;
+    int rc = NIDUS_OK;
+    arm(&run, true);
+    for (size_t step = 0; !fault.struck && step < workload_steps(); step++) {
+        rc = workload_step(&run, step);
+        if (!fault.struck) {
+            require_ok(&run, rc, "a step with no fault");
+            continue;
+        }
+        set_context(text_of("%s, at call %u in step %zu", fault.kind->name, number, step));
+        require_honest(&run, rc);
+        if (fault.kind->for_good && rc != NIDUS_OK)
+            require_honest(&run, workload_step(&run, step));
+        arm(&run, false);
+        carry_on(&run, crashes, step);
+    }
+    arm(&run, false);
+    run_end(&run);
+    return rc;
+}
+
+START_TEST(a_failure_of_any_call_is_reported_and_loses_nothing)
+{
+    workload_prepare();
+    struct crashes crashes = {.rng = rng_new((uint64_t)_i)};
+    const unsigned stride = amount(23, 1, 1);
+    unsigned cases = 0;
+    unsigned reported = 0;
+    for (unsigned call = (unsigned)rng_below(&crashes.rng, stride);; call += stride) {
+        fault = (struct fault){.kind = &kinds[_i], .calls_before = call};
+        const int rc = run_with_fault(&crashes);
+        if (!fault.struck)
+            break;
+        cases++;
+        reported += rc != NIDUS_OK;
+    }
+    report("failing calls: %s: %u cases, %u reported and the rest made good, %u crash states",
+           kinds[_i].name, cases, reported, crashes.states);
+    ck_assert_uint_gt(reported, 0);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_failure_of_any_call_is_reported_and_loses_nothing, 0,
+                        LENGTH(kinds));
+}
