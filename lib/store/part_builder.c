@@ -11,7 +11,7 @@
 enum { FEWEST_CODED_ROWS = 64 };
 
 /* Fewer records than this are tested about as fast as an attribute index is searched. */
-enum { FEWEST_INDEXED_RECORDS = 128 };
+enum { FEWEST_INDEXED_RECORDS = 64 };
 
 struct builder {
     const struct part_recipe *recipe;

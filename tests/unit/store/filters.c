@@ -152,7 +152,7 @@ static void delete_where(nidus_store *store, const char *text)
 /* There come to be indexed parts, tiny ones and a tail, with dead records in each. */
 START_TEST(reads_and_deletes_agree_with_the_evaluator)
 {
-    static const unsigned sizes[] = {IDS, 40, 300, 128, 200, 127};
+    static const unsigned sizes[] = {IDS, 40, 300, 64, 200, 63};
     struct rng rng = rng_new(0);
     struct memory_disk *disk = disk_new();
     nidus_store *store = open_writer(disk);
@@ -191,18 +191,18 @@ static void expect_selection(nidus_store *store, const char *text, uint32_t coun
 
 START_TEST(a_part_decides_ids_and_unless_it_is_tiny_attributes)
 {
-    const unsigned count = _i ? 1000 : 100;
+    const unsigned count = _i ? 1000 : 60;
     struct memory_disk *disk = disk_new();
     nidus_store *store = open_writer(disk);
     put_attrs(store, NULL, 0, count);
     expect_selection(store, "{'n': 5}", count, false);
     checkpoint(store);
     erase(store, "c", 12, 1);
-    expect_selection(store, "{'n': {'$lt': 20}}", _i ? 19 : 99, _i);
+    expect_selection(store, "{'n': {'$lt': 20}}", _i ? 19 : 59, _i);
     expect_selection(store, "{'$id': {'$in': [11, '12', 13, 5000]}}", 2, true);
     expect_selection(store, "{'$id': {'$glob': '1*'}}", _i ? 110 : 10, true);
     expect_selection(store, "{'$id': {'$glob': '1?'}}", 9, true);
-    expect_selection(store, "{'$id': {'$glob': '*7'}}", _i ? 999 : 10, !_i);
+    expect_selection(store, "{'$id': {'$glob': '*7'}}", _i ? 999 : 6, !_i);
     close_store(store);
     memory_disk_release(disk);
 }
