@@ -139,10 +139,12 @@ void reply_binary(struct reply *reply, nidus_bytes bytes)
 
 void reply_packed(struct reply *reply, nidus_bytes value)
 {
+    if (append(reply, value.data, value.size) != 0)
+        return;
     const size_t values = frame_count_inside(value.data, value.size, MOST_LEVELS_AROUND);
     if (values == 0)
         note_trouble(reply, REPLY_MALFORMED);
-    else if (append(reply, value.data, value.size) == 0)
+    else
         count_values(reply, values - 1); /* the map around the value has counted it */
 }
 

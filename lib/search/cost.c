@@ -7,7 +7,8 @@ enum {
     NS_PER_COLLECTION = 50,
     NS_PER_HIT = 300,
     NS_PER_FILTER_BYTE = 2, /* for each row */
-    CODE_SHRINK = 4         /* both planes, against the floats */
+    FILTER_BYTES_PER_TEST = 16,
+    CODE_SHRINK = 4 /* both planes, against the floats */
 };
 
 static uint64_t collection_cost(const struct collection *collection, const nidus_query *query)
@@ -21,9 +22,11 @@ static uint64_t collection_cost(const struct collection *collection, const nidus
             slice->part != NULL && slice->part->sections[SECTION_CODE_MODEL].length > 0;
         const uint64_t bytes = coded ? row_bytes / CODE_SHRINK : row_bytes;
         cost += slice->extent * (NS_PER_ROW + bytes / BYTES_PER_NS);
-        if (query->filter.size > 0) /* it may read every attribute */
-            cost += slice->extent * query->filter.size * NS_PER_FILTER_BYTE + slice->live_weight -
-                    min_u64(slice->live_weight, slice->live_rows * row_bytes);
+        if (query->filter.size > 0) /* each of its tests may read every attribute */
+            cost +=
+                slice->extent * query->filter.size * NS_PER_FILTER_BYTE +
+                (slice->live_weight - min_u64(slice->live_weight, slice->live_rows * row_bytes)) *
+                    divide_up(query->filter.size, FILTER_BYTES_PER_TEST);
         rows += slice->live_rows;
     }
     return cost + min_u64(rows, (uint64_t)query->k + query->offset) * NS_PER_HIT;

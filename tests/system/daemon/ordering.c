@@ -194,6 +194,26 @@ START_TEST(a_slow_search_holds_up_nobody_else)
 }
 END_TEST
 
+/* On the loop it would be answered before the next request is looked at. */
+START_TEST(a_costly_filter_on_one_record_is_left_to_a_worker)
+{
+    enum { ATTRIBUTE_BYTES = 3500, PATTERN_BYTES = 1000 };
+    struct served served = start_in_memory();
+    call(&served.rpc, "upsert",
+         text_of("{collection: c, records: [{vector: [1], attrs: {a: a%0*d}}]}", ATTRIBUTE_BYTES,
+                 0));
+    msgpack_sbuffer out = {0};
+    queue(&served.rpc, &out, "search",
+          text_of("{vector: [1], filter: {a: {$glob: *?%0*db*}}}", PATTERN_BYTES, 0));
+    const uint32_t health = queue(&served.rpc, &out, "health", "");
+    send_queued(&served.rpc, &out);
+    ck_assert_uint_eq(receive(&served.rpc).msgid, health);
+    const struct rpc_reply reply = receive(&served.rpc);
+    notation_check(&reply.result, "{hits: []}");
+    stop(&served);
+}
+END_TEST
+
 START_TEST(a_long_pipeline_leaves_turns_for_others)
 {
     enum { PIPELINED = 300 };
@@ -229,5 +249,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_message_may_come_a_byte_at_a_time);
     tcase_add_test(tests, clients_may_leave_in_the_middle_of_requests);
     tcase_add_loop_test(tests, a_slow_search_holds_up_nobody_else, 0, LENGTH(endless_queries));
+    tcase_add_test(tests, a_costly_filter_on_one_record_is_left_to_a_worker);
     tcase_add_test(tests, a_long_pipeline_leaves_turns_for_others);
 }
