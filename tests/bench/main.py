@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 import corpora
 import suite_exact
+import suite_input
 import suite_scale
 import suite_small
 import suite_writes
@@ -26,6 +27,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "tiny": suite_small.tiny,
     "million": suite_scale.million,
     "collections": suite_small.collections,
+    "input": suite_input.growth,
 }
 
 
