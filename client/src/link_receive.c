@@ -109,8 +109,11 @@ bool link_read(struct link *link)
 void link_wait(struct link *link, int64_t deadline)
 {
     const int left = clock_left(clock_earlier(deadline, link_silence_limit(link)));
-    if (left < LINK_SLICE_MS)
+    /* A blocked recv is also woken when the daemon takes the request. That has the core ready for
+     * a quick answer, but before a sync it is only two more context switches. */
+    const bool polls = left < LINK_SLICE_MS || link->sent.writes > 0;
+    if (polls)
         (void)poll(&(struct pollfd){link->fd, POLLIN, 0}, 1, left);
-    if (!receive(link, left < LINK_SLICE_MS ? MSG_DONTWAIT : 0))
+    if (!receive(link, polls ? MSG_DONTWAIT : 0))
         link_check_silence(link);
 }
