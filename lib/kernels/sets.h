@@ -11,9 +11,14 @@
 enum {
     LOW_NIBBLE = 0x0f,
     HIGH_NIBBLE = 0xf0,
-    TILE_STEP = TILE_ROWS * TILE_DEPTH,
-    PREFETCH_AHEAD = 12 << 10
+    TILE_STEP = TILE_ROWS * TILE_DEPTH
 };
+
+#if defined(__AVX2__) && !defined(__AVX512F__)
+enum { PREFETCH_AHEAD = 4 << 10 }; /* these cores draw less from memory, into a smaller cache */
+#else
+enum { PREFETCH_AHEAD = 12 << 10 };
+#endif
 
 #define FINE_MIDDLE 0.5F
 #define COARSE_MIDDLE 8.0F
