@@ -23,7 +23,7 @@ class Report:
         print(f"\n{text}", flush=True)
 
     def figure(self, name: str, value: str) -> None:
-        print(f"  {name:<44} {value}", flush=True)
+        print(f"  {name:<48} {value}", flush=True)
 
     def at_least(self, name: str, ratio: float, target: float) -> None:
         self._judge(name, ratio, f"at least {target:g}×", ratio >= target)
@@ -33,7 +33,7 @@ class Report:
 
     def _judge(self, name: str, ratio: float, target: str, reached: bool) -> None:
         verdict = "reached" if reached else "MISSED"
-        self.verdicts.append(f"  {name:<64} {ratio:6.2f}×  {target:<15} {verdict}")
+        self.verdicts.append(f"  {name:<66} {ratio:6.2f}×  {target:<15} {verdict}")
 
     def summary(self) -> None:
         if self.verdicts:

@@ -58,8 +58,10 @@ def _shared_memory(bench: Bench, data: Dataset, store: Path) -> None:
             readers.append(stack.enter_context(bench.daemon(store, reader=True)))
             known.check_exact(readers[-1].timed("search", requests)[1], K)
             totals.append(sum(reader.memory() for reader in readers))
+        own = max(reader.memory("Anonymous") for reader in readers)
     bench.report.figure(f"PSS of one reader after {QUERIES} searches", megabytes(totals[0]))
     bench.report.figure(f"summed PSS of {READERS} such readers", megabytes(totals[-1]))
+    bench.report.figure("the most memory that one does not share", megabytes(own))
     bench.report.at_most(f"PSS of {READERS} readers against one", totals[-1] / totals[0], 1.25)
 
 
