@@ -8,11 +8,7 @@
 #define SPECIALIZED static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 16")
 
-enum {
-    LOW_NIBBLE = 0x0f,
-    HIGH_NIBBLE = 0xf0,
-    TILE_STEP = TILE_ROWS * TILE_DEPTH
-};
+enum { LOW_NIBBLE = 0x0f, HIGH_NIBBLE = 0xf0, TILE_STEP = TILE_ROWS * TILE_DEPTH };
 
 #if defined(__AVX2__) && !defined(__AVX512F__)
 enum { PREFETCH_AHEAD = 4 << 10 }; /* these cores draw less from memory, into a smaller cache */

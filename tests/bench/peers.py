@@ -31,6 +31,10 @@ def faiss_flat(data: Dataset) -> Search:
     return lambda queries, k: np.asarray(index.search(queries, k)[1], np.int64)
 
 
+def set_faiss_block(rows: int) -> None:
+    faiss.cvar.distance_compute_blas_database_bs = rows
+
+
 def numpy_flat(data: Dataset) -> Search:
     rows = unit_rows(data)
     halves = np.einsum("ij,ij->i", rows, rows) / 2 if data.metric == "euclidean" else None

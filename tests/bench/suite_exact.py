@@ -18,7 +18,7 @@ T = TypeVar("T")
 K = 10
 ROUNDS = 5  # the contestants take turns, so that a slow spell of the machine falls on all
 PEER_QUERIES = 10  # in each round
-BATCH_ROUNDS = 3  # of which the best counts
+FAISS_BLOCKS = (256, 1024, 4096)  # rows in each matrix product: a round for each, the best counts
 SPEED_UPS = {"glosses768": 7, "fashion": 5, "noise": 2}
 
 
@@ -100,10 +100,11 @@ def batch(bench: Bench) -> None:
             for threads, label in ((1, "one thread"), (2, "two threads")):
                 ours, theirs = [], []
                 with bench.daemon(store, reader=True, threads=threads) as reader:
-                    for _ in range(BATCH_ROUNDS):
+                    for block in FAISS_BLOCKS:
                         times, (reply,) = reader.timed("search_many", [request])
                         known.check_exact(reply["results"], K)
                         ours.append(times.elapsed)
+                        peers.set_faiss_block(block)
                         times, ids = peers.timed(faiss, [queries], K, threads)
                         theirs.append(times.elapsed)
                 bench.report.figure(f"nidus search_many, {label}", duration(min(ours)))
