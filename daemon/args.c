@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <endian.h>
+#include <inttypes.h>
 #include <math.h>
 
 #define LARGEST_COMPONENT 1e15
@@ -118,6 +119,18 @@ bool args_bool(const struct args *args, enum param_id id)
 uint64_t args_unsigned(const struct args *args, enum param_id id, uint64_t otherwise)
 {
     return args_has(args, id) ? args_value(args, id).integer : otherwise;
+}
+
+bool args_within(const struct args *args, enum param_id id, uint32_t least, uint32_t most,
+                 uint32_t *out)
+{
+    const uint64_t value = args_unsigned(args, id, *out);
+    if (args_has(args, id) && (value < least || value > most))
+        return failure_set(&args->request->failure, PROTO_INVALID, ARGS_PLACE(args, id),
+                           "is %" PRIu64 "; it must be from %" PRIu32 " to %" PRIu32, value, least,
+                           most);
+    *out = (uint32_t)value;
+    return true;
 }
 
 bool args_number(const struct args *args, enum param_id id, double *out)

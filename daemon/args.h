@@ -44,6 +44,9 @@ uint64_t args_unsigned(const struct args *args, enum param_id id, uint64_t other
 
 /* Each of these leaves `out` as it is for an argument that is absent. */
 bool args_number(const struct args *args, enum param_id id, double *out);
+/* A whole number from `least` to `most`. */
+bool args_within(const struct args *args, enum param_id id, uint32_t least, uint32_t most,
+                 uint32_t *out);
 bool args_id(const struct args *args, enum param_id id, nidus_id *out);
 bool args_vector(const struct args *args, nidus_vector *out);
 bool args_fields(const struct args *args, enum param_id id, unsigned *out);

@@ -33,6 +33,7 @@ static const enum nidus_op_kind op_kinds[METHOD_TOTAL] = {
     [METHOD_UPDATE] = NIDUS_UPDATE,
     [METHOD_DELETE] = NIDUS_DELETE,
     [METHOD_DELETE_WHERE] = NIDUS_DELETE_WHERE,
+    [METHOD_CONFIGURE] = NIDUS_CONFIGURE,
 };
 
 static bool reckon(struct preparing *preparing, size_t bytes, size_t values)
@@ -127,6 +128,7 @@ static bool read_op(struct preparing *preparing, const struct method *method,
         return false;
     switch (op->kind) {
     case NIDUS_CREATE:
+    case NIDUS_CONFIGURE:
         return read_settings(args, op);
     case NIDUS_UPSERT:
     case NIDUS_UPDATE:

@@ -48,6 +48,16 @@ static bool read_bounded(const struct args *args, enum param_id id, uint32_t lim
     return true;
 }
 
+static bool read_effort(const struct args *args, nidus_query *query)
+{
+    if (!args_number(args, PARAM_RECALL, &query->recall))
+        return false;
+    if (args_has(args, PARAM_RECALL) && !(query->recall > 0 && query->recall <= 1))
+        return failure_set(&args->request->failure, PROTO_INVALID, ARGS_PLACE(args, PARAM_RECALL),
+                           "is %g; it must be above 0 and at most 1", query->recall);
+    return args_within(args, PARAM_EF, 1, NIDUS_MAX_EF, &query->ef);
+}
+
 static bool read_query(const struct args *args, nidus_query *query)
 {
     *query = (nidus_query){
@@ -57,6 +67,8 @@ static bool read_query(const struct args *args, nidus_query *query)
         .total = args_bool(args, PARAM_TOTAL),
         .has_min_score = args_has(args, PARAM_MIN_SCORE),
         .has_max_distance = args_has(args, PARAM_MAX_DISTANCE),
+        .exact = args_bool(args, PARAM_EXACT),
+        .explain = args_bool(args, PARAM_EXPLAIN),
     };
     if (!args_has(args, PARAM_VECTOR))
         return failure_set(&args->request->failure, PROTO_INVALID,
@@ -66,7 +78,7 @@ static bool read_query(const struct args *args, nidus_query *query)
            read_bounded(args, PARAM_OFFSET, NIDUS_MAX_OFFSET, &query->offset) &&
            args_fields(args, PARAM_INCLUDE, &query->include) &&
            args_number(args, PARAM_MIN_SCORE, &query->min_score) &&
-           args_number(args, PARAM_MAX_DISTANCE, &query->max_distance);
+           args_number(args, PARAM_MAX_DISTANCE, &query->max_distance) && read_effort(args, query);
 }
 
 static void pack_hit(struct reply *reply, const nidus_hit *hit)
@@ -78,12 +90,26 @@ static void pack_hit(struct reply *reply, const nidus_hit *hit)
     reply_put_double(reply, "distance", hit->distance);
 }
 
+static void pack_step(struct reply *reply, const nidus_step *step)
+{
+    reply_map(reply, 6U + (step->ef != 0));
+    reply_text(reply, "collection");
+    reply_string(reply, step->collection);
+    reply_put_unsigned(reply, "segment", step->segment);
+    reply_put_text(reply, "plan", step->plan);
+    reply_put_unsigned(reply, "rows", step->rows);
+    reply_put_unsigned(reply, "selected", step->selected);
+    reply_put_unsigned(reply, "visited", step->visited);
+    if (step->ef != 0)
+        reply_put_unsigned(reply, "ef", step->ef);
+}
+
 static void pack_result(struct request *request, const nidus_query *query,
                         const nidus_result *result)
 {
     struct reply *reply = &request->reply;
     const bool whole_store = query->collections == NULL;
-    reply_map(reply, 3U + query->total + whole_store);
+    reply_map(reply, 3U + query->total + query->explain + whole_store);
     reply_text(reply, "hits");
     reply_list(reply, result->hit_count);
     for (size_t i = 0; i < result->hit_count && reply_is_sound(reply); i++)
@@ -92,6 +118,12 @@ static void pack_result(struct request *request, const nidus_query *query,
     reply_put_unsigned(reply, "seq", nidus_snapshot_seq(request->snapshot));
     if (query->total)
         reply_put_unsigned(reply, "total", result->total);
+    if (query->explain) {
+        reply_text(reply, "explain");
+        reply_list(reply, result->step_count);
+        for (size_t i = 0; i < result->step_count; i++)
+            pack_step(reply, &result->steps[i]);
+    }
     if (whole_store) {
         reply_text(reply, "skipped");
         reply_list(reply, result->skipped_count);

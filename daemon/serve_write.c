@@ -14,6 +14,7 @@ static void pack_result(struct reply *reply, const nidus_op *op, uint64_t seq)
         break;
     case NIDUS_RENAME:
     case NIDUS_SET_META:
+    case NIDUS_CONFIGURE:
         reply_map(reply, 1);
         break;
     case NIDUS_UPSERT:

@@ -1,7 +1,5 @@
 #include "daemon/settings.h"
 
-#include <inttypes.h>
-
 #define DEFAULT_LANGUAGE "english"
 #define DEFAULT_K1 1.2
 #define DEFAULT_B 0.75
@@ -19,7 +17,7 @@ static const struct choices metrics = {{"cosine", "dot", "euclidean", "manhattan
                                        NIDUS_HAMMING,
                                        "cosine, dot, euclidean, manhattan or hamming"};
 static const struct choices indexes = {
-    {"auto", "flat", "hnsw", "ivf"}, NIDUS_INDEX_FLAT, "auto or flat"};
+    {"auto", "flat", "hnsw", "ivf"}, NIDUS_INDEX_HNSW, "auto, flat or hnsw"};
 static const struct choices storages = {{"f32", "int8"}, 1, "f32"};
 
 static bool read_choice(const struct args *args, enum param_id id, const struct choices *choices,
@@ -54,24 +52,20 @@ static bool read_nested(const struct args *args, enum param_id id, const struct 
     return args_read(nested, args->request, param->fields, args->values[id].start, place);
 }
 
-static bool read_dim(const struct args *args, uint32_t *out)
-{
-    const uint64_t dim = args_unsigned(args, PARAM_DIM, 0);
-    if (args_has(args, PARAM_DIM) && (dim == 0 || dim > NIDUS_MAX_DIM))
-        return failure_set(&args->request->failure, PROTO_INVALID, ARGS_PLACE(args, PARAM_DIM),
-                           "is %" PRIu64 "; it must be from 1 to %d", dim, NIDUS_MAX_DIM);
-    *out = (uint32_t)dim;
-    return true;
-}
-
-static bool read_index(const struct args *args, int *out)
+static bool read_index(const struct args *args, nidus_settings *out)
 {
     if (!args_has(args, PARAM_INDEX))
         return true;
     const struct place *place = ARGS_PLACE(args, PARAM_INDEX);
     struct args index;
-    return read_nested(args, PARAM_INDEX, place, &index) &&
-           read_choice(&index, PARAM_KIND, &indexes, out);
+    if (!read_nested(args, PARAM_INDEX, place, &index))
+        return false;
+    out->has_seed = args_has(&index, PARAM_SEED);
+    out->seed = args_unsigned(&index, PARAM_SEED, 0);
+    return read_choice(&index, PARAM_KIND, &indexes, &out->index) &&
+           args_within(&index, PARAM_M, NIDUS_MIN_M, NIDUS_MAX_M, &out->m) &&
+           args_within(&index, PARAM_EF_CONSTRUCTION, 1, NIDUS_MAX_EF, &out->ef_construction) &&
+           args_within(&index, PARAM_EF, 1, NIDUS_MAX_EF, &out->ef);
 }
 
 static bool refuse_change(const struct args *text, enum param_id id)
@@ -107,16 +101,30 @@ bool settings_from_args(const struct args *args, nidus_settings *settings)
 {
     int storage = 0;
     *settings = (nidus_settings){0};
-    return read_dim(args, &settings->dim) &&
+    return args_within(args, PARAM_DIM, 1, NIDUS_MAX_DIM, &settings->dim) &&
            read_choice(args, PARAM_METRIC, &metrics, &settings->metric) &&
-           read_choice(args, PARAM_STORAGE, &storages, &storage) &&
-           read_index(args, &settings->index) && check_text(args);
+           read_choice(args, PARAM_STORAGE, &storages, &storage) && read_index(args, settings) &&
+           check_text(args);
 }
 
 /* Zero stands for the default, which comes first. */
 static const char *choice_name(const struct choices *choices, int value)
 {
     return choices->names[value > 0 ? value - 1 : 0];
+}
+
+static void index_to_reply(struct reply *reply, const nidus_settings *settings)
+{
+    const bool is_graph = settings->index == NIDUS_INDEX_HNSW;
+    reply_map(reply, is_graph ? 4U + (settings->ef != 0) : 1);
+    reply_put_text(reply, "kind", choice_name(&indexes, settings->index));
+    if (!is_graph)
+        return;
+    reply_put_unsigned(reply, "m", settings->m);
+    reply_put_unsigned(reply, "ef_construction", settings->ef_construction);
+    reply_put_unsigned(reply, "seed", settings->seed);
+    if (settings->ef != 0)
+        reply_put_unsigned(reply, "ef", settings->ef);
 }
 
 void settings_to_reply(struct reply *reply, const nidus_settings *settings)
@@ -131,8 +139,7 @@ void settings_to_reply(struct reply *reply, const nidus_settings *settings)
     reply_put_text(reply, "storage", choice_name(&storages, 0));
 
     reply_text(reply, "index");
-    reply_map(reply, 1);
-    reply_put_text(reply, "kind", choice_name(&indexes, settings->index));
+    index_to_reply(reply, settings);
 
     reply_text(reply, "text");
     reply_map(reply, 3);

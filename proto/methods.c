@@ -4,10 +4,10 @@
 
 static const struct param index_fields[] = {
     {"kind", PARAM_KIND, TYPE_STRING, PARAM_REQUIRED, NULL},
-    {"m", PARAM_M, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
-    {"ef_construction", PARAM_EF_CONSTRUCTION, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
-    {"ef", PARAM_EF, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
-    {"seed", PARAM_SEED, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
+    {"m", PARAM_M, TYPE_UNSIGNED, PARAM_OPTIONAL, NULL},
+    {"ef_construction", PARAM_EF_CONSTRUCTION, TYPE_UNSIGNED, PARAM_OPTIONAL, NULL},
+    {"ef", PARAM_EF, TYPE_UNSIGNED, PARAM_OPTIONAL, NULL},
+    {"seed", PARAM_SEED, TYPE_UNSIGNED, PARAM_OPTIONAL, NULL},
     {"lists", PARAM_LISTS, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
     {"probes", PARAM_PROBES, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
     {"training_sample", PARAM_TRAINING_SAMPLE, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
@@ -91,9 +91,10 @@ static const struct param search_params[] = {
     {"min_score", PARAM_MIN_SCORE, TYPE_NUMBER, PARAM_OPTIONAL, NULL},
     {"max_distance", PARAM_MAX_DISTANCE, TYPE_NUMBER, PARAM_OPTIONAL, NULL},
     {"exact", PARAM_EXACT, TYPE_BOOL, PARAM_OPTIONAL, NULL},
+    {"explain", PARAM_EXPLAIN, TYPE_BOOL, PARAM_OPTIONAL, NULL},
+    {"recall", PARAM_RECALL, TYPE_NUMBER, PARAM_OPTIONAL, NULL},
+    {"ef", PARAM_EF, TYPE_UNSIGNED, PARAM_OPTIONAL, NULL},
     {"text", PARAM_TEXT, TYPE_STRING, PARAM_NOT_YET, NULL},
-    {"recall", PARAM_RECALL, TYPE_NUMBER, PARAM_NOT_YET, NULL},
-    {"ef", PARAM_EF, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
     {"probes", PARAM_PROBES, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
     {"fusion", PARAM_FUSION, TYPE_STRING, PARAM_NOT_YET, NULL},
     {"alpha", PARAM_ALPHA, TYPE_NUMBER, PARAM_NOT_YET, NULL},
@@ -202,8 +203,7 @@ const struct method method_table[METHOD_TOTAL] = {
      .in_batch = true},
     {"batch", batch_params, METHOD_BATCH, .role = ROLE_WRITE, .writes = true},
     {"flush", no_params, METHOD_FLUSH, .role = ROLE_WRITE, .writes = true},
-    {"configure", configure_params, METHOD_CONFIGURE, .role = ROLE_ADMIN, .writes = true,
-     .not_yet = true},
+    {"configure", configure_params, METHOD_CONFIGURE, .role = ROLE_ADMIN, .writes = true},
     {"compact", compact_params, METHOD_COMPACT, .role = ROLE_ADMIN, .writes = true},
 };
 

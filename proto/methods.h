@@ -22,6 +22,7 @@ enum param_id {
     PARAM_EF,
     PARAM_EF_CONSTRUCTION,
     PARAM_EXACT,
+    PARAM_EXPLAIN,
     PARAM_FILTER,
     PARAM_FUSION,
     PARAM_ID,

@@ -4,8 +4,9 @@
 
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
-enum { CACHE_LINE = 64, SMALLEST_ARRAY = 4 };
+enum { CACHE_LINE = 64, HUGE_PAGE = 2 << 20, SMALLEST_ARRAY = 4 };
 
 static _Atomic(mem_gate_fn) current_gate;
 
@@ -49,6 +50,16 @@ void *mem_zalloc_array(size_t count, size_t size)
 void *mem_alloc_aligned(size_t size)
 {
     return admitted(size) ? aligned_alloc(CACHE_LINE, round_up(size + 1, CACHE_LINE)) : NULL;
+}
+
+void *mem_alloc_large(size_t size)
+{
+    if (size < 2 * HUGE_PAGE)
+        return mem_alloc_aligned(size);
+    void *block = admitted(size) ? aligned_alloc(HUGE_PAGE, round_up(size, HUGE_PAGE)) : NULL;
+    if (block != NULL)
+        (void)madvise(block, size, MADV_HUGEPAGE);
+    return block;
 }
 
 void *mem_realloc(void *block, size_t size)

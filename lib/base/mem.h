@@ -11,6 +11,7 @@ void *mem_zalloc(size_t size);
 void *mem_alloc_array(size_t count, size_t size);
 void *mem_zalloc_array(size_t count, size_t size);
 void *mem_alloc_aligned(size_t size); /* on a cache line */
+void *mem_alloc_large(size_t size);   /* the same, and in huge pages if it can fill some */
 void *mem_realloc(void *block, size_t size);
 void mem_free(void *block);
 

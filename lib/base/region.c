@@ -36,3 +36,14 @@ int region_check_blocks(const struct region *region, uint64_t first, uint64_t la
     }
     return NIDUS_OK;
 }
+
+bool region_is_checked(const struct region *region)
+{
+    const uint64_t blocks = region->checksums != NULL ? divide_up(region->length, REGION_BLOCK) : 0;
+    for (uint64_t first = 0; first < blocks; first += 64) {
+        const uint64_t all = UINT64_MAX >> (64 - min_u64(64, blocks - first));
+        if (atomic_load_explicit(&region->checked[first / 64], memory_order_relaxed) != all)
+            return false;
+    }
+    return true;
+}

@@ -37,6 +37,9 @@ static inline int region_malformed(const struct region *region, const char *what
 int region_check_blocks(const struct region *region, uint64_t first, uint64_t last,
                         nidus_error *err);
 
+/* Whether every block has passed its check. */
+bool region_is_checked(const struct region *region);
+
 /* Must succeed before the bytes are read. NIDUS_CORRUPT if they are damaged or out of range. */
 static inline int region_check(const struct region *region, uint64_t offset, uint64_t length,
                                nidus_error *err)

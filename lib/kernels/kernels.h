@@ -32,10 +32,21 @@ enum {
     KERNEL_SETS_MAX = 3
 };
 
+/* gcc removes a loop or a function that only prefetches, unless it has some other effect. */
+#define KEEP_PREFETCH() __asm__ volatile("")
+
 /* Asks for a line in the second-level cache, which can wait for more of them than the first. */
 static inline void prefetch(const void *at)
 {
     __builtin_prefetch(at, 0, 2);
+    KEEP_PREFETCH();
+}
+
+/* The same into the first, for a line that is about to be read. */
+static inline void prefetch_near(const void *at)
+{
+    __builtin_prefetch(at);
+    KEEP_PREFETCH();
 }
 
 struct products {

@@ -1,1 +1,1 @@
-nidus_layer(search cost.c nearest.c read.c scope.c search.c)
+nidus_layer(search cost.c nearest.c plan.c quests.c read.c scope.c search.c sources.c)

@@ -1,5 +1,7 @@
 /* Estimating a search's time. The figures are rough, and err on the slow side. */
-#include "store/snapshot.h"
+#include "search/plan.h"
+#include "store/indexing.h"
+#include "store/part_graph.h"
 
 enum {
     BYTES_PER_NS = 10,
@@ -11,7 +13,22 @@ enum {
     CODE_SHRINK = 4 /* both planes, against the floats */
 };
 
-static uint64_t collection_cost(const struct collection *collection, const nidus_query *query)
+/* A filter may turn a walk into a scan, so only an unfiltered one counts as such. */
+static double walk_cost(const struct kernels *kernels, const struct collection *collection,
+                        const struct slice *slice, const nidus_query *query)
+{
+    struct graph graph;
+    nidus_error left_to_the_search;
+    if (slice->part == NULL || !part_has_graph(slice->part) || query->filter.size > 0 ||
+        !plan_allows_graphs(query) || !indexing_wants_graphs(collection) ||
+        part_open_graph(slice->part, kernels, &graph, &left_to_the_search) != NIDUS_OK)
+        return INFINITY;
+    const struct graph_effort effort = plan_effort(query, &collection->settings, slice->live_rows);
+    return graph_cost(&graph, &effort);
+}
+
+static uint64_t collection_cost(const struct kernels *kernels, const struct collection *collection,
+                                const nidus_query *query)
 {
     const uint64_t row_bytes = vector_bytes(collection->settings.metric, collection->settings.dim);
     uint64_t cost = NS_PER_COLLECTION;
@@ -21,7 +38,8 @@ static uint64_t collection_cost(const struct collection *collection, const nidus
         const bool coded =
             slice->part != NULL && slice->part->sections[SECTION_CODE_MODEL].length > 0;
         const uint64_t bytes = coded ? row_bytes / CODE_SHRINK : row_bytes;
-        cost += slice->extent * (NS_PER_ROW + bytes / BYTES_PER_NS);
+        const uint64_t scan = slice->extent * (NS_PER_ROW + bytes / BYTES_PER_NS);
+        cost += (uint64_t)fmin((double)scan, walk_cost(kernels, collection, slice, query));
         if (query->filter.size > 0) /* each of its tests may read every attribute */
             cost +=
                 slice->extent * query->filter.size * NS_PER_FILTER_BYTE +
@@ -41,14 +59,14 @@ uint64_t nidus_search_cost(const nidus_snapshot *snapshot, const nidus_query *qu
         struct catalog_walk walk = {0};
         for (const struct collection *each;
              cost < enough && (each = catalog_next(&snapshot->catalog, &walk));)
-            cost += collection_cost(each, query);
+            cost += collection_cost(snapshot->engine->kernels, each, query);
         return cost;
     }
     for (size_t i = 0; cost < enough && i < query->collection_count; i++) {
         const struct collection *collection =
             catalog_find(&snapshot->catalog, query->collections[i]);
         if (collection != NULL)
-            cost += collection_cost(collection, query);
+            cost += collection_cost(snapshot->engine->kernels, collection, query);
     }
     return cost;
 }

@@ -38,6 +38,12 @@ static int check_query(const nidus_query *query, nidus_error *err)
                          query->offset, NIDUS_MAX_OFFSET);
     if (query->vector.bytes.data == NULL)
         return error_set(err, NIDUS_INVALID, "a search needs a vector");
+    if (!(query->recall >= 0 && query->recall <= 1))
+        return error_set(err, NIDUS_INVALID, "recall is %g; it must be above 0 and at most 1",
+                         query->recall);
+    if (query->ef > NIDUS_MAX_EF)
+        return error_set(err, NIDUS_TOO_LARGE, "ef is %" PRIu32 "; the limit is %d", query->ef,
+                         NIDUS_MAX_EF);
     if (query->has_min_score && isnan(query->min_score))
         return error_set(err, NIDUS_INVALID, "min_score is not a number");
     if (query->has_max_distance && isnan(query->max_distance))
@@ -86,7 +92,7 @@ static int gather_batch(struct answerer *answerer, struct scope *scope, nidus_er
         if (rc != NIDUS_OK)
             break;
         const nidus_query *query = &answerer->queries[answerer->next++];
-        kept += query->k + query->offset;
+        kept += query->k + query->offset + (query->explain ? scope->count : 0);
         if (answerer->next == answerer->count || answerer->batch_count == BATCH_QUERIES ||
             kept >= BATCH_HITS || scope->count == 0 || !scope_is_shared(first, query + 1))
             break;
@@ -107,7 +113,8 @@ static int answer_batch(struct answerer *answerer, nidus_error *err)
         rc = nearest_find(answerer->snapshot, &scope, answerer->batch, answerer->batch_count,
                           &answerer->out->arena, err);
     for (size_t i = 0; i < answerer->batch_count; i++) {
-        answerer->hits += answerer->batch[i].result->hit_count;
+        answerer->hits +=
+            answerer->batch[i].result->hit_count + answerer->batch[i].result->step_count;
         filter_free(answerer->batch[i].filter);
     }
     if (rc == NIDUS_OK && answerer->hits > MOST_HITS)

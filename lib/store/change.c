@@ -50,6 +50,16 @@ static int apply_set_dim(struct applier *applier, struct collection *collection)
     return NIDUS_OK;
 }
 
+static int apply_configure(struct applier *applier, struct collection *collection)
+{
+    nidus_settings given;
+    if (!settings_decode(&applier->reader, &given))
+        return malformed(applier);
+    collection->settings = settings_with_index(&collection->settings, &given);
+    applier->draft->backlog.reconfigured = true;
+    return NIDUS_OK;
+}
+
 static void apply_clear(struct applier *applier, struct collection *collection)
 {
     while (collection->slice_count > 0) {
@@ -167,6 +177,8 @@ static int apply_to_existing(struct applier *applier, uint32_t kind, nidus_bytes
         return apply_put(applier, collection);
     case CHANGE_DELETE:
         return apply_delete(applier, collection);
+    case CHANGE_CONFIGURE:
+        return apply_configure(applier, collection);
     default:
         return malformed(applier);
     }

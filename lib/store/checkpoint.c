@@ -18,7 +18,8 @@ bool checkpoint_is_due(const nidus_store *store, const nidus_snapshot *snapshot,
 {
     return snapshot->seq > snapshot->manifest->facts.seq &&
            (snapshot->backlog.log_bytes >= factor * store->tuning.checkpoint_bytes ||
-            snapshot->backlog.records >= factor * store->tuning.checkpoint_records);
+            snapshot->backlog.records >= factor * store->tuning.checkpoint_records ||
+            (snapshot->backlog.reconfigured && factor == 1));
 }
 
 static int seal_log(struct writer *writer, struct log *next, uint64_t seq, nidus_error *err)

@@ -2,6 +2,7 @@
 
 #include "base/mem.h"
 #include "base/refs.h"
+#include "store/indexing.h"
 
 struct collection *collection_new(uint64_t id, nidus_bytes name, const nidus_settings *settings)
 {
@@ -108,12 +109,12 @@ nidus_collection collection_describe(const struct collection *collection)
         .name = collection_name(collection),
         .settings = collection->settings,
         .meta = collection->meta != NULL ? blob_bytes(collection->meta) : bytes_of(empty_map, 1),
+        .unindexed = indexing_unindexed(collection),
     };
     for (size_t i = 0; i < collection->slice_count; i++) {
         const struct slice *slice = &collection->slices[i];
         described.count += slice->live_records;
         described.vectors += slice->live_rows;
-        described.unindexed += slice->part == NULL ? slice->live_rows : 0;
         described.deleted += slice->dead_records;
         described.bytes += slice->part != NULL ? slice->part->size : slice->live_weight;
     }

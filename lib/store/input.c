@@ -130,6 +130,7 @@ int input_check_op(const nidus_op *op, nidus_error *err)
         return rc;
     switch (op->kind) {
     case NIDUS_CREATE:
+    case NIDUS_CONFIGURE:
         return op->settings != NULL ? settings_check(op->settings, err) : NIDUS_OK;
     case NIDUS_RENAME:
         return input_check_name(op->to, "to", err);

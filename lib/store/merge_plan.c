@@ -1,14 +1,19 @@
-/* In the background, a slice is rewritten for one of four reasons:
+/* In the background, a slice is rewritten for one of five reasons:
  *  1. its collection has `merge_width` parts of about its size, so each record is rewritten only
  *     once for every time that the collection grows that many times over;
  *  2. the compact ratio of it is dead;
  *  3. the compact ratio of its file is dead, counting the parts that are no longer used;
- *  4. its file is one of many small ones.
+ *  4. its file is one of many small ones;
+ *  5. it lacks the graph that its settings ask for, has one that they rule out, or has one that is
+ *     to be extended: see indexing.h.
  * The chosen slices of a collection become one part.
  */
 #include "store/merge_plan.h"
 
 #include "base/mem.h"
+#include "store/indexing.h"
+#include "store/settings.h"
+#include "vector/graph/build.h"
 
 #include <stdlib.h>
 
@@ -31,6 +36,8 @@ struct planner {
     uint64_t room;
     uint64_t planned;
     bool lacked_room;
+    uint8_t *choices; /* a slice_choice for each slice of one collection */
+    size_t choice_capacity;
     struct rewrite *rewrite;
 };
 
@@ -96,14 +103,17 @@ static bool needs_compaction(const struct planner *planner, const struct collect
         return false;
     size_t slices = 0;
     bool dead = false;
+    bool waiting = false;
     for (size_t i = 0; i < collection->slice_count; i++) {
         const struct slice *slice = &collection->slices[i];
         if (is_eligible(planner, slice->part->segment)) {
             slices++;
-            dead |= slice->dead_records > 0;
+            dead |= slice->dead_records > 0 || indexing_is_surplus(slice, &collection->settings);
+            waiting |= slice->live_rows >= GRAPH_FEWEST_ROWS &&
+                       !indexing_is_current(slice, &collection->settings);
         }
     }
-    return dead || slices > 1;
+    return dead || slices > 1 || (waiting && indexing_wants_graphs(collection));
 }
 
 /* A file goes as a whole, so the neighbours of a compacted part move too. Whose an unused part was
@@ -155,32 +165,62 @@ static int find_tier(const struct planner *planner, const struct collection *col
     return NIDUS_OK;
 }
 
-static bool is_chosen(const struct planner *planner, const struct slice *slice, uint64_t tier)
+static enum slice_choice choose(const struct planner *planner, const struct collection *collection,
+                                const struct slice *slice, uint64_t tier)
 {
     if (slice->live_records == 0 || !is_eligible(planner, slice->part->segment))
-        return false;
-    if (file_of(planner, slice)->chosen)
-        return true;
+        return SLICE_BARRED;
     const uint64_t live = slice_live_bytes(slice);
-    return planner->compaction == NULL &&
-           ((tier > 0 && live <= tier) || is_mostly_dead(planner, live, slice->part->size));
+    const bool is_due = (tier > 0 && live <= tier) ||
+                        is_mostly_dead(planner, live, slice->part->size) ||
+                        indexing_is_surplus(slice, &collection->settings);
+    return file_of(planner, slice)->chosen || (is_due && planner->compaction == NULL) ? SLICE_CHOSEN
+                                                                                      : SLICE_LEFT;
 }
 
-static int plan_collection(struct planner *planner, const struct collection *collection,
-                           nidus_error *err)
+static uint64_t bytes_wanted(const struct collection *collection, const uint8_t *choices,
+                             bool with_graph)
 {
-    uint64_t tier = 0;
-    int rc = find_tier(planner, collection, &tier, err);
+    const uint64_t row_bytes = graph_row_bytes(settings_for_graph(&collection->settings).m);
     uint64_t wanted = 0;
-    for (size_t i = 0; i < collection->slice_count; i++)
-        if (is_chosen(planner, &collection->slices[i], tier))
-            wanted += slice_live_bytes(&collection->slices[i]);
-    if (planner->planned > 0 && planner->planned + wanted > ROUND_BYTES)
-        return rc;
+    for (size_t i = 0; i < collection->slice_count; i++) {
+        const struct slice *slice = &collection->slices[i];
+        if (choices[i] != SLICE_CHOSEN)
+            continue;
+        wanted += slice_live_bytes(slice);
+        if (with_graph && !indexing_is_current(slice, &collection->settings))
+            wanted += slice->live_rows * row_bytes;
+    }
+    return wanted;
+}
 
+/* Takes each step toward a graph that there is room for, and tells whether there is to be one.
+ * `trial` has room for the choices. */
+static bool choose_for_graph(struct planner *planner, const struct collection *collection,
+                             uint8_t *choices, uint8_t *trial)
+{
+    void (*const steps[])(const struct collection *, uint8_t *) = {indexing_choose_waiting,
+                                                                   indexing_choose_graphs};
+    for (size_t i = 0; i < COUNT_OF(steps); i++) {
+        memcpy(trial, choices, collection->slice_count);
+        if (planner->compaction == NULL)
+            steps[i](collection, trial);
+        if (bytes_wanted(collection, trial, true) > planner->room - planner->planned) {
+            planner->lacked_room |= i == 0;
+            return i > 0;
+        }
+        memcpy(choices, trial, collection->slice_count);
+    }
+    return true;
+}
+
+static int add_chosen(struct planner *planner, const struct collection *collection,
+                      const uint8_t *choices, nidus_error *err)
+{
+    int rc = NIDUS_OK;
     for (size_t i = 0; rc == NIDUS_OK && i < collection->slice_count; i++) {
         const struct slice *slice = &collection->slices[i];
-        if (!is_chosen(planner, slice, tier))
+        if (choices[i] != SLICE_CHOSEN)
             continue;
         rc = slice_check(slice, err);
         if (rc == NIDUS_OK && slice_live_bytes(slice) > planner->room - planner->planned) {
@@ -189,6 +229,32 @@ static int plan_collection(struct planner *planner, const struct collection *col
             planner->planned += slice_live_bytes(slice);
             rc = rewrite_add(planner->rewrite, collection, slice, err);
         }
+    }
+    return rc;
+}
+
+static int plan_collection(struct planner *planner, const struct collection *collection,
+                           nidus_error *err)
+{
+    const size_t count = collection->slice_count;
+    uint64_t tier = 0;
+    int rc = find_tier(planner, collection, &tier, err);
+    if (rc != NIDUS_OK || !mem_grow(&planner->choices, &planner->choice_capacity, 2 * count + 1, 1))
+        return rc != NIDUS_OK ? rc : error_no_memory(err);
+    uint8_t *choices = planner->choices;
+    for (size_t i = 0; i < count; i++)
+        choices[i] = choose(planner, collection, &collection->slices[i], tier);
+    const bool with_graph = indexing_wants_graphs(collection) &&
+                            choose_for_graph(planner, collection, choices, choices + count);
+
+    const uint64_t before = planner->planned;
+    const uint64_t wanted = bytes_wanted(collection, choices, with_graph);
+    if (wanted == 0 || (before > 0 && before + wanted > ROUND_BYTES))
+        return NIDUS_OK;
+    rc = add_chosen(planner, collection, choices, err);
+    if (rc == NIDUS_OK && with_graph) {
+        planner->planned = before + wanted;
+        rewrite_add_graph(planner->rewrite);
     }
     return rc;
 }
@@ -219,6 +285,7 @@ int merge_plan(const nidus_store *store, const struct manifest *manifest,
          rc == NIDUS_OK && (each = catalog_next(&manifest->catalog, &walk));)
         rc = plan_collection(&planner, each, err);
     mem_free(planner.files);
+    mem_free(planner.choices);
     if (rc == NIDUS_OK && planner.lacked_room && rewrite->job_count == 0)
         return error_set(err, NIDUS_NO_SPACE, "the disk has no room to rewrite a segment");
     return rc;

@@ -3,6 +3,7 @@
 #include "base/mem.h"
 #include "store/follower.h"
 #include "store/writer.h"
+#include "vector/graph/walk.h"
 
 #include <inttypes.h>
 
@@ -12,6 +13,7 @@ const struct store_tuning store_default_tuning = {
     .checkpoint_bytes = 64 << 20,
     .checkpoint_records = 1 << 17,
     .small_part_bytes = 1 << 20,
+    .backlog_rows = 250000,
     .merge_width = 8,
     .background = true,
 };
@@ -46,6 +48,7 @@ static void store_free(nidus_store *store)
     nidus_snapshot_release(store->current);
     if (store->engine.pool != NULL)
         pool_free(store->engine.pool);
+    walk_stock_free(store->engine.walks);
     fs_destroy(store->engine.fs);
     mem_free(store);
 }
@@ -72,6 +75,8 @@ int store_open(struct fs *fs, const nidus_options *options, const struct store_t
     int rc = kernels_choose(&store->engine.kernels, err);
     if (rc == NIDUS_OK)
         rc = pool_new(threads, &store->engine.pool, err);
+    if (rc == NIDUS_OK && (store->engine.walks = walk_stock_new()) == NULL)
+        rc = error_no_memory(err);
     if (rc == NIDUS_OK)
         rc = options->read_only ? follower_open(store, err) : writer_open(store, err);
     if (rc != NIDUS_OK) {

@@ -254,3 +254,17 @@ int part_row_owner(const struct part *part, uint32_t row, uint32_t *out, nidus_e
         return region_malformed(&part->sections[SECTION_OWNERS], "a row has no record", err);
     return rc;
 }
+
+void part_prefetch_row(const struct part *part, uint32_t row, int step)
+{
+    if (part->table.rows != part->table.records)
+        return;
+    const struct part_entry *entry = (const void *)part->sections[SECTION_ENTRIES].bytes;
+    const struct region *fields = &part->sections[SECTION_FIELDS];
+    if (step == 0) {
+        prefetch_near(&entry[row]);
+        prefetch_near(&entry[row + 1].first_row);
+    } else if (entry[row].fields < fields->length) { /* it has not been checked yet */
+        prefetch_near(fields->bytes + entry[row].fields);
+    }
+}

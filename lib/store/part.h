@@ -49,6 +49,11 @@ int part_find(const struct part *part, nidus_bytes key, uint64_t hash, uint32_t 
 
 int part_row_owner(const struct part *part, uint32_t row, uint32_t *out, nidus_error *err);
 
+enum { PART_PREFETCH_STEPS = 2 };
+
+/* Asks for what part_read needs of the row's record. Each step uses what the last one asked for. */
+void part_prefetch_row(const struct part *part, uint32_t row, int step);
+
 /* The entry of a section of any type, from a part whose table is sound. */
 struct section_entry part_section_entry(const struct part *part, uint32_t position);
 

@@ -6,6 +6,7 @@
 #include "base/mem.h"
 #include "filter/indexer.h"
 #include "store/cursor.h"
+#include "store/part_graph.h"
 
 /* Fewer rows than this are scored faster than a query is prepared for their codes. */
 enum { FEWEST_CODED_ROWS = 64 };
@@ -29,6 +30,7 @@ struct builder {
     struct lookup_shape shape;
     uint32_t *lookup;
     struct indexer *indexer;
+    struct lineage lineage;
 };
 
 static void count_record(struct part_entry *totals, const struct record *record)
@@ -99,6 +101,13 @@ static int prepare_codes(struct builder *builder, nidus_error *err)
     }
     return codes_encoder_new(builder->recipe->kernels, settings->metric, settings->dim,
                              builder->sample, builder->sample_count, &builder->encoder, err);
+}
+
+_Static_assert((int)GRAPH_FEWEST_ROWS >= FEWEST_CODED_ROWS, "a graph is built over codes");
+
+static bool gets_graph(const struct builder *builder)
+{
+    return builder->recipe->graph_threads > 0 && builder->table.rows >= GRAPH_FEWEST_ROWS;
 }
 
 static bool needs_owners(const struct builder *builder)
@@ -183,6 +192,8 @@ static int write_records(struct builder *builder, nidus_error *err)
         struct record record;
         rc = slice_read(slice, number, NIDUS_FIELD_ALL, &record, err);
         if (rc == NIDUS_OK) {
+            if (record.vector.size > 0)
+                lineage_note(&builder->lineage, slice, record.vector.data, builder->next.first_row);
             write_record(builder, &record);
             rc = check_cancelled(recipe, err);
         }
@@ -223,7 +234,7 @@ static int write_part(struct builder *builder, uint64_t *offset, nidus_error *er
     declare_sections(builder);
 
     builder->next = (struct part_entry){0};
-    const int rc = write_indexed_records(builder, err);
+    int rc = write_indexed_records(builder, err);
     if (rc != NIDUS_OK)
         return rc;
     segment_writer_append(writer, SECTION_ENTRIES, &builder->next, sizeof builder->next);
@@ -232,7 +243,9 @@ static int write_part(struct builder *builder, uint64_t *offset, nidus_error *er
     if (builder->encoder != NULL)
         segment_writer_append(writer, SECTION_CODE_MODEL, codes_encoder_model(builder->encoder),
                               builder->layout.model_bytes);
-    return segment_writer_end_part(writer, builder->table, offset, err);
+    if (gets_graph(builder))
+        rc = part_write_graph(builder->recipe, &builder->lineage, builder->table.rows, writer, err);
+    return rc != NIDUS_OK ? rc : segment_writer_end_part(writer, builder->table, offset, err);
 }
 
 int part_build(const struct part_recipe *recipe, struct segment_writer *writer, uint64_t *offset,
@@ -246,6 +259,8 @@ int part_build(const struct part_recipe *recipe, struct segment_writer *writer, 
     int rc = measure(&builder, err);
     if (rc == NIDUS_OK)
         rc = prepare_codes(&builder, err);
+    if (rc == NIDUS_OK && gets_graph(&builder))
+        rc = lineage_choose(recipe, &builder.lineage, err);
     if (rc == NIDUS_OK)
         rc = write_part(&builder, offset, err);
 
@@ -255,5 +270,6 @@ int part_build(const struct part_recipe *recipe, struct segment_writer *writer, 
         mem_free(builder.planes[plane]);
     mem_free((void *)builder.sample);
     mem_free(builder.lookup);
+    lineage_free(&builder.lineage);
     return rc;
 }

@@ -99,6 +99,24 @@ static int resolve_create(struct resolver *resolver)
     return existing->settings.dim == 0 && given.dim != 0 ? set_dim(resolver, given.dim) : NIDUS_OK;
 }
 
+static int resolve_configure(struct resolver *resolver)
+{
+    const nidus_op *op = resolver->op;
+    const int rc = require_target(resolver, false);
+    if (rc != NIDUS_OK || op->settings == NULL)
+        return rc;
+    const nidus_settings *existing = &target(resolver)->settings;
+    const nidus_settings fixed = {.dim = op->settings->dim, .metric = op->settings->metric};
+    if (settings_compare(&fixed, existing, resolver->err) != NIDUS_OK) {
+        error_prepend(resolver->err, "collection %s keeps its ", quote(op->collection).text);
+        return NIDUS_CONFLICT;
+    }
+    const nidus_settings settings = settings_with_index(existing, op->settings);
+    begin(resolver, CHANGE_CONFIGURE, op->collection);
+    settings_encode(&settings, resolver->out);
+    return apply(resolver);
+}
+
 static int resolve_rename(struct resolver *resolver)
 {
     const nidus_op *op = resolver->op;
@@ -351,6 +369,8 @@ int resolve_op(nidus_op *op, struct group *group, size_t commit_start, nidus_sna
         return resolve_clear(&resolver);
     case NIDUS_SET_META:
         return resolve_set_meta(&resolver);
+    case NIDUS_CONFIGURE:
+        return resolve_configure(&resolver);
     case NIDUS_UPSERT:
         return resolve_upsert(&resolver);
     case NIDUS_UPDATE:

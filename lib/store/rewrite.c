@@ -10,6 +10,7 @@ struct rewrite_job {
     struct slice *sources;
     size_t source_count;
     size_t source_capacity;
+    bool with_graph;
     uint64_t table_offset;
     struct part *part;
 };
@@ -28,6 +29,11 @@ int rewrite_add(struct rewrite *rewrite, const struct collection *collection,
         return error_no_memory(err);
     job->sources[job->source_count++] = *slice;
     return NIDUS_OK;
+}
+
+void rewrite_add_graph(struct rewrite *rewrite)
+{
+    rewrite->jobs[rewrite->job_count - 1].with_graph = true;
 }
 
 void rewrite_free(struct rewrite *rewrite)
@@ -76,6 +82,7 @@ int rewrite_write(struct rewrite *rewrite, const struct engine *engine, uint64_t
             .settings = &job->collection->settings,
             .slices = job->sources,
             .slice_count = job->source_count,
+            .graph_threads = job->with_graph ? pool_threads(engine->pool) : 0,
             .cancelled = cancelled,
         };
         rc = part_build(&recipe, writer, &job->table_offset, err);

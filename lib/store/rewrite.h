@@ -17,6 +17,9 @@ struct rewrite {
 int rewrite_add(struct rewrite *rewrite, const struct collection *collection,
                 const struct slice *slice, nidus_error *err);
 
+/* Gives a graph to the part that the last slice to be added goes into. */
+void rewrite_add_graph(struct rewrite *rewrite);
+
 /* Writes a durable segment, unless the rewrite is empty. `cancelled` may be NULL. */
 int rewrite_write(struct rewrite *rewrite, const struct engine *engine, uint64_t store_id,
                   uint64_t number, const atomic_bool *cancelled, nidus_error *err);

@@ -17,6 +17,7 @@
 #include "base/region.h"
 #include "store/format.h"
 #include "vector/codes.h"
+#include "vector/graph/format.h"
 
 enum { SEGMENT_ALIGNMENT = 64, PART_MOST_SECTIONS = 256 };
 
@@ -31,7 +32,8 @@ enum section_type {
     SECTION_CODE_MODEL,
     SECTION_CODE_PLANE, /* the first of CODES_PLANES */
     SECTION_ATTR_INDEX = SECTION_CODE_PLANE + CODES_PLANES,
-    SECTION_TYPES
+    SECTION_GRAPH, /* the first of GRAPH_SECTIONS */
+    SECTION_TYPES = SECTION_GRAPH + GRAPH_SECTIONS
 };
 
 enum section_flag { SECTION_REQUIRED = 1 };

@@ -21,6 +21,9 @@ struct segment_writer {
     uint64_t part_start;
     uint64_t end;
     struct stream streams[SECTION_TYPES];
+    struct section_entry ended[SECTION_TYPES]; /* this part's sections so far */
+    uint32_t ended_count;
+    struct fs_map read_back;
     struct buffer directory;
     struct buffer gathered; /* small neighbouring writes, made into one */
     uint64_t gathered_offset;
@@ -184,11 +187,39 @@ static void end_stream(struct segment_writer *writer, struct stream *stream)
     stream->pending.size = stream->checksums.size = 0;
 }
 
+static void end_streams(struct segment_writer *writer)
+{
+    for (int type = 0; type < SECTION_TYPES; type++) {
+        struct stream *stream = &writer->streams[type];
+        if (stream->entry.length == 0)
+            continue;
+        writer->ended[writer->ended_count++] = stream->entry;
+        end_stream(writer, stream);
+    }
+}
+
 static int outcome(const struct segment_writer *writer, nidus_error *err)
 {
     if (segment_writer_failed(writer))
         *err = writer->failure;
     return writer->failure.code;
+}
+
+int segment_writer_read_back(struct segment_writer *writer, struct region sections[SECTION_TYPES],
+                             nidus_error *err)
+{
+    end_streams(writer);
+    write_gathered(writer);
+    int rc = outcome(writer, err);
+    if (rc == NIDUS_OK)
+        rc = fs_map(&writer->file, writer->end, FS_MAP_HUGE, &writer->read_back, err);
+    memset(sections, 0, SECTION_TYPES * sizeof *sections);
+    for (uint32_t i = 0; rc == NIDUS_OK && i < writer->ended_count; i++) {
+        const struct section_entry *entry = &writer->ended[i];
+        sections[entry->type] = (struct region){.bytes = writer->read_back.bytes + entry->offset,
+                                                .length = entry->length};
+    }
+    return rc;
 }
 
 int segment_writer_end_part(struct segment_writer *writer, struct part_table table,
@@ -199,13 +230,11 @@ int segment_writer_end_part(struct segment_writer *writer, struct part_table tab
         struct section_entry sections[SECTION_TYPES];
     } whole = {.table = table};
     whole.table.start = writer->part_start;
-    for (int type = 0; type < SECTION_TYPES; type++) {
-        struct stream *stream = &writer->streams[type];
-        if (stream->entry.length == 0)
-            continue;
-        whole.sections[whole.table.section_count++] = stream->entry;
-        end_stream(writer, stream);
-    }
+    end_streams(writer);
+    whole.table.section_count = writer->ended_count;
+    memcpy(whole.sections, writer->ended, sizeof whole.sections);
+    writer->ended_count = 0;
+    fs_unmap(writer->file.fs, &writer->read_back);
 
     *offset = writer->end;
     const size_t size = sizeof table + whole.table.section_count * sizeof whole.sections[0];
@@ -245,6 +274,7 @@ void segment_writer_free(struct segment_writer *writer)
 {
     if (writer == NULL)
         return;
+    fs_unmap(writer->file.fs, &writer->read_back);
     if (!writer->finished)
         fs_discard(writer->file.fs, writer->file.name);
     fs_close(&writer->file);

@@ -25,6 +25,11 @@ void segment_writer_cut(struct segment_writer *writer, int type);
 
 bool segment_writer_failed(const struct segment_writer *writer);
 
+/* Ends the sections so far, which must be full, and gives them as trusted memory until the part
+ * ends. More may then be declared. It may be called once for each part. */
+int segment_writer_read_back(struct segment_writer *writer, struct region sections[SECTION_TYPES],
+                             nidus_error *err);
+
 /* Ends the part, whose sections must be full, and gives its table's offset. The caller fills in
  * the table's weight, records, rows, dim and metric. */
 int segment_writer_end_part(struct segment_writer *writer, struct part_table table,

@@ -15,6 +15,7 @@ struct engine {
     struct fs *fs;
     const struct kernels *kernels;
     struct pool *pool;
+    struct walk_stock *walks;
 };
 
 /* What has happened since the manifest. It decides when to checkpoint. */
@@ -23,6 +24,7 @@ struct backlog {
     uint64_t records;
     uint64_t freed_bytes;
     uint64_t index_bytes; /* the most that indexing the new records' attributes can take */
+    bool reconfigured;    /* merges see new settings only once they are in a manifest */
 };
 
 struct nidus_snapshot {

@@ -131,6 +131,11 @@ bool space_has_returned(struct writer *writer);
 /* The disk space that a checkpoint of the snapshot may need. */
 uint64_t space_for_checkpoint(const nidus_snapshot *snapshot);
 
+/* ---- pace.c ---- */
+
+/* How many nanoseconds these checked commits must wait, so that graphs keep up with them. */
+uint64_t pace_delay(struct writer *writer, nidus_commit *const *commits, size_t count);
+
 /* ---- install.c: the caller holds `installing` ---- */
 
 /* Writes the manifest, moves the store onto it, and removes the files that it leaves out. */

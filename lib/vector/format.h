@@ -22,6 +22,10 @@ enum plane { PLANE_COARSE, PLANE_FINE, PLANE_FACTS, PLANE_ERRORS };
 
 enum { NIBBLE_STEPS = 16, CODE_ZERO = 128 };
 
+/* What the codes stand for is centred on zero, so the middle of their range comes off. */
+#define FINE_CODE_MIDDLE 127.5
+#define COARSE_CODE_MIDDLE 7.5
+
 static inline size_t nibble_bytes(uint32_t dim)
 {
     return round_up(divide_up(dim, 2), CODE_UNIT);

@@ -88,7 +88,7 @@ static int check_planes(const struct pass *pass, struct span span, nidus_error *
     return rc;
 }
 
-int pass_over(struct pass *pass, struct span span, nidus_error *err)
+static int pass_over_all(struct pass *pass, struct span span, nidus_error *err)
 {
     const struct scan_source *source = &pass->scan->sources[span.source];
     if (!pass_uses_codes(source))
@@ -104,5 +104,23 @@ int pass_over(struct pass *pass, struct span span, nidus_error *err)
         rc = pass->scan->metric == NIDUS_MANHATTAN ? pass_over_grid(pass, query, span, err)
                                                    : pass_over_nibbles(pass, query, span, err);
     }
+    return rc;
+}
+
+int pass_over(struct pass *pass, struct span span, nidus_error *err)
+{
+    const struct scan_source *source = &pass->scan->sources[span.source];
+    if (source->chosen == NULL)
+        return pass_over_all(pass, span, err);
+
+    int rc = NIDUS_OK;
+    if (pass_uses_codes(source) && pass->scan->metric != NIDUS_MANHATTAN) {
+        rc = pass->probed == source ? NIDUS_OK : probe_source(pass, source, err);
+        for (size_t query = 0; rc == NIDUS_OK && query < pass->query_count; query++)
+            rc = pass_over_chosen_nibbles(pass, query, span, err);
+        return rc;
+    }
+    for (struct span run; rc == NIDUS_OK && (run = span_take_chosen(&span, source->chosen)).count;)
+        rc = pass_over_all(pass, run, err);
     return rc;
 }

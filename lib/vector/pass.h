@@ -42,6 +42,8 @@ void pass_free(struct pass *pass);
 
 int pass_over_vectors(const struct pass *pass, struct span span, nidus_error *err);
 int pass_over_nibbles(const struct pass *pass, size_t query, struct span span, nidus_error *err);
+int pass_over_chosen_nibbles(const struct pass *pass, size_t query, struct span span,
+                             nidus_error *err);
 int pass_over_grid(const struct pass *pass, size_t query, struct span span, nidus_error *err);
 int pass_over_tiles(const struct pass *pass, struct span span, nidus_error *err);
 
@@ -53,6 +55,9 @@ static inline struct span span_take(struct span *span, uint32_t rows)
     span->count -= front.count;
     return front;
 }
+
+/* Takes the next run of chosen rows, and whatever is before it. The run is empty at the end. */
+struct span span_take_chosen(struct span *span, const uint64_t *chosen);
 
 static inline int pass_check(const struct pass *pass, enum plane plane, uint32_t first,
                              uint32_t count, nidus_error *err)

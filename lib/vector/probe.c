@@ -26,10 +26,6 @@
 /* A float64 sum, the final score's included, as a share of the sum of its terms' sizes. */
 #define SUM_ROUNDING 0x1p-36
 
-/* What the codes stand for is centred on zero, so the middle of their range comes off. */
-#define FINE_MIDDLE 127.5
-#define COARSE_MIDDLE 7.5
-
 /* A query's unit direction as integers. */
 struct direction {
     double step;
@@ -124,14 +120,14 @@ static struct outline outline_of(const struct scorer *scorer, const float *model
 
 static struct probe probe_of(struct outline outline, struct direction direction)
 {
-    outline.estimate.dot_offset = FINE_MIDDLE * direction.sum;
+    outline.estimate.dot_offset = FINE_CODE_MIDDLE * direction.sum;
     outline.estimate.gain = outline.length * direction.step;
     outline.margin.error = outline.length * (1 + direction.error) * (1 + DIRECTION_ROUNDING);
     outline.margin.norm += outline.length * (direction.error + DIRECTION_ROUNDING);
 
     struct probe probe = probe_between(&outline.estimate, &outline.margin);
     probe.coarse_best = probe.best;
-    probe.coarse_best.dot_offset = COARSE_MIDDLE * direction.sum;
+    probe.coarse_best.dot_offset = COARSE_CODE_MIDDLE * direction.sum;
     probe.coarse_best.gain *= NIBBLE_STEPS;
     return probe;
 }

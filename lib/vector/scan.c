@@ -44,15 +44,16 @@ struct cursor {
 static void measure_sources(struct sweep *sweep)
 {
     const struct scan *scan = sweep->scan;
+    const size_t code_bytes = codes_layout(scan->metric, scan->dim).row_bytes[PLANE_COARSE];
     for (uint32_t i = 0; i < scan->source_count; i++) {
-        sweep->rows += scan->sources[i].rows;
-        if (pass_uses_codes(&scan->sources[i]))
-            sweep->coded_rows += scan->sources[i].rows;
+        const struct scan_source *source = &scan->sources[i];
+        const bool coded = pass_uses_codes(source);
+        const uint64_t read = source->chosen != NULL ? source->chosen_count : source->rows;
+        sweep->rows += source->rows;
+        sweep->coded_rows += coded ? source->rows : 0;
+        sweep->bytes += read * (ROW_OVERHEAD_BYTES +
+                                (coded ? code_bytes : vector_bytes(scan->metric, scan->dim)));
     }
-    sweep->bytes =
-        sweep->rows * ROW_OVERHEAD_BYTES +
-        sweep->coded_rows * codes_layout(scan->metric, scan->dim).row_bytes[PLANE_COARSE] +
-        (sweep->rows - sweep->coded_rows) * vector_bytes(scan->metric, scan->dim);
 }
 
 static void report(struct sweep *sweep, int rc, const nidus_error *err)

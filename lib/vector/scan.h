@@ -18,6 +18,10 @@ struct scan_source {
      * floats, or NULL for a row to skip. */
     void (*locate)(const void *context, uint32_t first, uint32_t count, const void **out);
     const void *context;
+
+    /* If it is not NULL, a bit for each row: only those that are set are looked at. */
+    const uint64_t *chosen;
+    uint32_t chosen_count;
 };
 
 struct scan_hit {

@@ -46,6 +46,9 @@ enum nidus_limit {
     NIDUS_MAX_COMMIT_BYTES = 1 << 30, /* once updates and filters are resolved into records */
     NIDUS_MAX_K = 10000,
     NIDUS_MAX_OFFSET = 100000,
+    NIDUS_MIN_M = 2,
+    NIDUS_MAX_M = 256,
+    NIDUS_MAX_EF = 100000, /* ef_construction too */
     NIDUS_MAX_FILTER_TESTS = 1024,
     NIDUS_MAX_FILTER_VALUES = 100000,
     NIDUS_MAX_PATTERN_BYTES = 1024,
@@ -126,12 +129,19 @@ NIDUS_API int nidus_generate_id(char id[NIDUS_GENERATED_ID_BYTES], nidus_error *
 /* ---- Collections ---- */
 
 enum nidus_metric { NIDUS_COSINE = 1, NIDUS_DOT, NIDUS_EUCLIDEAN, NIDUS_MANHATTAN, NIDUS_HAMMING };
-enum nidus_index { NIDUS_INDEX_AUTO = 1, NIDUS_INDEX_FLAT };
+enum nidus_index { NIDUS_INDEX_AUTO = 1, NIDUS_INDEX_FLAT, NIDUS_INDEX_HNSW };
 
 typedef struct nidus_settings {
     uint32_t dim; /* 0 until the first vector */
     int metric;   /* NIDUS_COSINE by default */
     int index;    /* NIDUS_INDEX_AUTO by default */
+
+    /* For NIDUS_INDEX_HNSW only. */
+    uint32_t m;               /* links for each node, and twice as many in the bottom layer */
+    uint32_t ef_construction; /* the width of the walk that finds them */
+    uint32_t ef;              /* for searches that give neither `ef` nor `recall` */
+    bool has_seed;
+    uint64_t seed;
     uint64_t reserved[12];
 } nidus_settings;
 
@@ -141,7 +151,7 @@ typedef struct nidus_collection {
     nidus_bytes meta;
     uint64_t count;     /* live records */
     uint64_t vectors;   /* live vectors */
-    uint64_t unindexed; /* live vectors that wait in the log, without codes */
+    uint64_t unindexed; /* live vectors that wait in the log, or for a graph */
     uint64_t deleted;   /* dead records that still take up space */
     uint64_t bytes;     /* on disk */
     uint64_t reserved[4];
@@ -205,15 +215,16 @@ NIDUS_API void nidus_get_status(nidus_store *store, nidus_status *out);
 /* ---- Writing ---- */
 
 enum nidus_op_kind {
-    NIDUS_CREATE = 1,  /* settings; count is 1 if it was created */
-    NIDUS_DROP,        /* count is 1 if there was one */
-    NIDUS_RENAME,      /* to, replace */
-    NIDUS_CLEAR,       /* count */
-    NIDUS_SET_META,    /* meta */
-    NIDUS_UPSERT,      /* records; count, replaced */
-    NIDUS_UPDATE,      /* records; count */
-    NIDUS_DELETE,      /* ids; count */
-    NIDUS_DELETE_WHERE /* filter; count */
+    NIDUS_CREATE = 1,   /* settings; count is 1 if it was created */
+    NIDUS_DROP,         /* count is 1 if there was one */
+    NIDUS_RENAME,       /* to, replace */
+    NIDUS_CLEAR,        /* count */
+    NIDUS_SET_META,     /* meta */
+    NIDUS_UPSERT,       /* records; count, replaced */
+    NIDUS_UPDATE,       /* records; count */
+    NIDUS_DELETE,       /* ids; count */
+    NIDUS_DELETE_WHERE, /* filter; count */
+    NIDUS_CONFIGURE /* settings: an `index` replaces the collection's, with all that goes with it */
 };
 
 typedef struct nidus_op {
@@ -304,6 +315,10 @@ typedef struct nidus_query {
     bool has_max_distance;
     double min_score;
     double max_distance;
+    double recall; /* the share of the true neighbours to aim for; 0.98 by default */
+    uint32_t ef;   /* the width of a graph's walk, in place of `recall` */
+    bool exact;    /* use no graph */
+    bool explain;
     uint64_t reserved[12];
 } nidus_query;
 
@@ -315,13 +330,27 @@ typedef struct nidus_hit {
     uint64_t reserved[6];
 } nidus_hit;
 
+/* How one segment was searched. */
+typedef struct nidus_step {
+    nidus_bytes collection;
+    uint64_t segment;  /* its number, or 0 for the log */
+    const char *plan;  /* "scan", "index_scan", "graph" or "graph_then_scan"; static */
+    uint64_t rows;     /* its live vectors */
+    uint64_t selected; /* those that the attribute index could not rule out */
+    uint64_t visited;  /* the rows that were compared with the query */
+    uint32_t ef;       /* the width that the walk reached */
+    uint64_t reserved[4];
+} nidus_step;
+
 typedef struct nidus_result {
     const nidus_hit *hits; /* best first; ties by collection name, then key */
     size_t hit_count;
     const nidus_bytes *skipped; /* whole store: the collections of another dimension */
     size_t skipped_count;
-    uint64_t total; /* if asked for: the records that could be hits, before thresholds */
-    bool exact;
+    uint64_t total;          /* if asked for: the records that could be hits, before thresholds */
+    bool exact;              /* no graph had a say, so the ranking is certain */
+    const nidus_step *steps; /* with `explain` */
+    size_t step_count;
     uint64_t reserved[4];
 } nidus_result;
 

@@ -1,0 +1,123 @@
+/* At each depth a trial is one walk that is given more and more slack, with the trial's own node
+ * left out of the graph. A true neighbour counts as found when it is in the pool. */
+#include "vector/graph/trials.h"
+
+#include "base/mem.h"
+
+/* The curve lies this many standard errors under the sample's mean. */
+#define CAUTION 1.5
+
+enum {
+    HOPELESS_SHARE = 2, /* a walk that has met this share of the rows is slower than any scan */
+    PILOTS = 32 /* the trials that go on when they have found everything, to show the cost */
+};
+
+struct outcome {
+    bool valid;
+    uint32_t visited[CURVE_STEPS];
+    uint16_t found[CURVE_STEPS];
+};
+
+/* Of one depth. */
+struct calibration {
+    const struct trials *trials;
+    uint32_t row;
+    struct outcome *outcomes;
+};
+
+static bool is_pilot(const struct calibration *calibration, size_t trial)
+{
+    return trial % divide_up(calibration->trials->count, PILOTS) == 0;
+}
+
+static uint16_t count_found(const struct walk *walk, const uint64_t *keys, uint32_t count)
+{
+    const uint64_t last = walk->pool[walk->count - 1];
+    uint16_t found = 0;
+    for (uint32_t i = 0; i < count; i++)
+        found += keys[i] <= last && walk_has_met(walk, key_row(keys[i]));
+    return found;
+}
+
+static int run_trial(struct draft *draft, struct hand *hand, void *context, size_t item)
+{
+    const struct calibration *calibration = context;
+    const struct scan_query *query = &calibration->trials->queries[item];
+    const uint32_t node = calibration->trials->each[item].node;
+    const uint32_t depth = curve_depths[calibration->row];
+    struct outcome *outcome = &calibration->outcomes[item];
+    struct walk *walk = &hand->walk;
+    *outcome = (struct outcome){.valid = node != draft->head->entry && depth <= query->hit_count};
+    if (!outcome->valid)
+        return NIDUS_OK;
+
+    uint64_t keys[CURVE_DEEPEST];
+    const uint32_t equals = trial_equals(query, depth);
+    int rc = trial_begin(calibration->trials, item, equals, hand, keys);
+    if (rc != NIDUS_OK)
+        return rc;
+    walk_avoid(walk, node);
+    rc = walk_descend(walk, 0, &hand->err);
+    uint16_t found = 0;
+    for (uint32_t step = 0; rc == NIDUS_OK && step < CURVE_STEPS; step++) {
+        const bool goes_on = walk->met <= draft->rows / HOPELESS_SHARE &&
+                             (found < depth || is_pilot(calibration, item));
+        if (step == 0 || goes_on) {
+            rc = walk_run(walk, 0, curve_reach(calibration->row, step), &hand->err);
+            found = rc == NIDUS_OK ? (uint16_t)min_u64(depth, count_found(walk, keys, equals)) : 0;
+        }
+        outcome->found[step] = found;
+        outcome->visited[step] = (uint32_t)walk->met;
+    }
+    return rc;
+}
+
+static float cautious_recall(const struct calibration *calibration, uint32_t step)
+{
+    const double depth = curve_depths[calibration->row];
+    double count = 0;
+    double sum = 0;
+    double squares = 0;
+    for (size_t i = 0; i < calibration->trials->count; i++) {
+        const double recall = calibration->outcomes[i].found[step] / depth;
+        count += calibration->outcomes[i].valid;
+        sum += recall;
+        squares += recall * recall;
+    }
+    if (count == 0)
+        return 0;
+    /* A sample without a miss is given half of one. */
+    const double mean = sum / count;
+    const double variance = fmax(0, squares / count - mean * mean);
+    return (float)(mean - fmax(CAUTION * sqrt(variance / count), 0.5 / (count * depth)));
+}
+
+static float mean_visited(const struct calibration *calibration, uint32_t step, uint32_t rows)
+{
+    double count = 0;
+    double sum = 0;
+    for (size_t i = 0; i < calibration->trials->count; i++) {
+        if (is_pilot(calibration, i) && calibration->outcomes[i].valid) {
+            count++;
+            sum += calibration->outcomes[i].visited[step];
+        }
+    }
+    return (float)(count > 0 ? sum / count : rows);
+}
+
+int calibrate(struct draft *draft, const struct trials *trials, nidus_error *err)
+{
+    struct curve *curve = &draft->head->curve;
+    struct outcome *outcomes = mem_alloc_array(trials->count, sizeof *outcomes);
+    int rc = outcomes == NULL ? error_no_memory(err) : NIDUS_OK;
+    for (uint32_t row = 0; rc == NIDUS_OK && row < CURVE_DEPTHS; row++) {
+        struct calibration calibration = {trials, row, outcomes};
+        rc = draft_share(draft, trials->count, run_trial, &calibration, err);
+        for (uint32_t step = 0; rc == NIDUS_OK && step < CURVE_STEPS; step++) {
+            curve->recall[row][step] = cautious_recall(&calibration, step);
+            curve->visited[row][step] = mean_visited(&calibration, step, draft->rows);
+        }
+    }
+    mem_free(outcomes);
+    return rc;
+}

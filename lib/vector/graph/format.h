@@ -1,0 +1,76 @@
+/* A stored HNSW graph over the rows of one part.
+ *
+ *   GRAPH_HEAD    struct graph_head
+ *   GRAPH_LINKS   the bottom layer: 2m links for each row
+ *   GRAPH_UPPER   for each layer above it: its rows in order, then m links for each of them
+ *   GRAPH_TERMS   struct node_terms for each row, under cosine, dot and euclidean
+ *   GRAPH_TWINS   struct twin, in order of node and then row
+ *
+ *  1. A link is a u32 row. A list ends at its width, or at the first value that is no row.
+ *  2. Of rows with the same bytes only the first is a node. The others are its twins, and have no
+ *     links to or from them, so that duplicates can neither fill a list nor trap a walk.
+ *  3. A node of a layer is a node of every layer under it. The entry is in the top one.
+ */
+#ifndef NIDUS_VECTOR_GRAPH_FORMAT_H
+#define NIDUS_VECTOR_GRAPH_FORMAT_H
+
+#include <stdint.h>
+
+#define NO_ROW UINT32_MAX
+
+enum graph_section {
+    GRAPH_HEAD,
+    GRAPH_LINKS,
+    GRAPH_UPPER,
+    GRAPH_TERMS,
+    GRAPH_TWINS,
+    GRAPH_SECTIONS
+};
+
+enum { GRAPH_LAYERS = 8, GRAPH_OUTPOSTS = 8, CURVE_DEPTHS = 6, CURVE_STEPS = 41 };
+
+/* What a walk reads to compare two rows. */
+enum precision {
+    PRECISION_COARSE, /* 4 bits a component; under manhattan, the grid's 8 */
+    PRECISION_FINE,   /* 8 bits */
+    PRECISION_EXACT   /* the stored vectors */
+};
+
+struct graph_settings {
+    uint32_t m;
+    uint32_t ef_construction;
+    uint64_t seed;
+};
+
+/* What walks did for sampled rows. curve.c gives the depths, and the slack of each step. */
+struct curve {
+    float visited[CURVE_DEPTHS][CURVE_STEPS];
+    float recall[CURVE_DEPTHS][CURVE_STEPS]; /* less an allowance for the luck of the sample */
+};
+
+struct graph_head {
+    struct graph_settings settings;
+    uint32_t precision;
+    uint32_t entry;
+    uint32_t layer_count;
+    uint32_t layer_rows[GRAPH_LAYERS];
+    uint32_t outposts[GRAPH_OUTPOSTS]; /* a list of outliers, which every walk tries */
+    float wear; /* the shares of its nodes that merges have cut out, summed since it was new */
+    struct curve curve;
+};
+
+/* A row's facts, folded for the graph's precision. The gain is corrected so that the estimate of
+ * the row's product with itself is exact, which shrinks the error most for the nearest queries. */
+struct node_terms {
+    float gain;
+    float lift;
+};
+
+struct twin {
+    uint32_t node;
+    uint32_t row;
+};
+
+_Static_assert(sizeof(struct graph_head) == 2064, "this is part of the format");
+
+#endif

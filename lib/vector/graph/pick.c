@@ -1,0 +1,167 @@
+#include "vector/graph/pick.h"
+
+#include "base/mem.h"
+
+enum { ROWS_AT_ONCE = 32, VECTORS_AHEAD = 2 };
+
+static double margin_of(const struct walk *walk, enum precision precision, uint64_t key)
+{
+    return space_margin(&walk->graph->space, precision, &walk->sight, key);
+}
+
+static int pick_row(struct picking *picking, uint64_t key, uint32_t row, size_t place,
+                    nidus_error *err)
+{
+    const struct scan_query *query = picking->query;
+    struct walk *walk = picking->walk;
+    bool accepted = true;
+    const int rc = query->accept == NULL
+                       ? NIDUS_OK
+                       : query->accept(query->context, picking->source, row, &accepted, err);
+    if (rc != NIDUS_OK || !accepted)
+        return rc;
+    if (picking->count == walk->pick_capacity &&
+        !mem_grow(&walk->picks, &walk->pick_capacity, picking->count + 1, sizeof key))
+        return error_no_memory(err);
+
+    walk->picks[picking->count++] = key >> 32 << 32 | row << 1;
+    if (picking->count <= picking->k) {
+        picking->depth = (double)place;
+        picking->depth_sum += (double)place;
+    }
+    return NIDUS_OK;
+}
+
+/* Twins tie, and are in the order that breaks ties, so no more than k of them matter. */
+static int pick_node(struct picking *picking, uint64_t key, size_t place, nidus_error *err)
+{
+    const struct graph *graph = picking->walk->graph;
+    const uint32_t node = key_row(key);
+    const size_t enough = picking->count + picking->k;
+    size_t position = 0;
+    int rc = pick_row(picking, key, node, place, err);
+    if (rc != NIDUS_OK || graph->twins->length == 0)
+        return rc;
+
+    rc = graph_find_twins(graph, node, &position, err);
+    for (uint32_t last = node; rc == NIDUS_OK && picking->count < enough; position++) {
+        uint32_t row = NO_ROW;
+        rc = graph_twin_at(graph, node, position, &row, err);
+        if (row == NO_ROW || row <= last)
+            break;
+        rc = pick_row(picking, key, row, place, err);
+        last = row;
+    }
+    return rc;
+}
+
+int pick_from_pool(struct picking *picking, nidus_error *err)
+{
+    const struct walk *walk = picking->walk;
+    picking->count = 0;
+    picking->depth_sum = 0;
+    double bar = INFINITY; /* the least that the first k picks are likely to merit */
+    int rc = NIDUS_OK;
+    for (size_t i = 0; rc == NIDUS_OK && i < walk->count; i++) {
+        const uint64_t key = walk->pool[i];
+        const double margin = margin_of(walk, walk->precision, key);
+        const size_t before = picking->count;
+        if (before < picking->k || !(key_merit(key) + margin < bar))
+            rc = pick_node(picking, key, i + 1, err);
+        if (before < picking->k && picking->count > before)
+            bar = fmin(bar, key_merit(key) - margin);
+    }
+    return rc;
+}
+
+/* Lists the rows of up to ROWS_AT_ONCE picks, and returns how many. */
+static size_t list_rows(const struct picking *picking, size_t first, uint32_t *rows)
+{
+    const size_t count = min_u64(picking->count - first, ROWS_AT_ONCE);
+    for (size_t i = 0; i < count; i++)
+        rows[i] = key_row(picking->walk->picks[first + i]);
+    return count;
+}
+
+static int narrow_finely(struct picking *picking, nidus_error *err)
+{
+    const struct walk *walk = picking->walk;
+    const struct space *space = &walk->graph->space;
+    uint64_t *picks = walk->picks;
+    for (size_t first = 0; first < picking->count; first += ROWS_AT_ONCE) {
+        uint32_t rows[ROWS_AT_ONCE];
+        const size_t count = list_rows(picking, first, rows);
+        space_prefetch(space, PRECISION_FINE, rows, count);
+        const int rc = space_check(space, PRECISION_FINE, rows, count, err);
+        if (rc != NIDUS_OK)
+            return rc;
+        space_measure(space, PRECISION_FINE, &walk->sight, rows, count, picks + first);
+    }
+    keys_sort(picks, picking->count);
+
+    double bar = INFINITY;
+    size_t kept = 0;
+    for (size_t i = 0; i < picking->count; i++) {
+        const double margin = margin_of(walk, PRECISION_FINE, picks[i]);
+        if (i < picking->k)
+            bar = fmin(bar, key_merit(picks[i]) - margin);
+        if (!(key_merit(picks[i]) + margin < bar))
+            picks[kept++] = picks[i];
+    }
+    picking->count = kept;
+    return NIDUS_OK;
+}
+
+static int score_pick(const struct picking *picking, size_t index, struct scan_hit *out,
+                      nidus_error *err)
+{
+    const struct walk *walk = picking->walk;
+    const struct space *space = &walk->graph->space;
+    const uint32_t row = key_row(walk->picks[index]);
+    const int rc = space_check(space, PRECISION_EXACT, &row, 1, err);
+    if (rc == NIDUS_OK)
+        *out = (struct scan_hit){score_vector(&walk->sight.scorer, space_vector(space, row)),
+                                 picking->source, row};
+    return rc;
+}
+
+static void prefetch_pick(const struct picking *picking, size_t index)
+{
+    if (index < picking->count)
+        space_prefetch(&picking->walk->graph->space, PRECISION_EXACT,
+                       &(uint32_t){key_row(picking->walk->picks[index])}, 1);
+}
+
+/* Under dot, links lead to long vectors. Short ones are the best only for a query that points away
+ * from nearly every row, and the calibration has seen none such. */
+static int check_trust(const struct picking *picking, bool *trusted, nidus_error *err)
+{
+    if (picking->walk->graph->space.metric != NIDUS_DOT)
+        return NIDUS_OK;
+    struct scan_hit last = {0};
+    const int rc = score_pick(picking, picking->k - 1, &last, err);
+    *trusted = last.score > 0;
+    return rc;
+}
+
+int pick_hits(struct picking *picking, struct heap *hits, bool *trusted, nidus_error *err)
+{
+    const struct walk *walk = picking->walk;
+    int rc = NIDUS_OK;
+    if (walk->precision == PRECISION_COARSE && picking->count > picking->k + 1 &&
+        space_has(&walk->graph->space, PRECISION_FINE))
+        rc = narrow_finely(picking, err);
+    for (size_t i = 0; i < VECTORS_AHEAD; i++)
+        prefetch_pick(picking, i);
+    if (rc == NIDUS_OK)
+        rc = check_trust(picking, trusted, err);
+
+    for (size_t i = 0; rc == NIDUS_OK && *trusted && i < picking->count; i++) {
+        prefetch_pick(picking, i + VECTORS_AHEAD);
+        struct scan_hit hit;
+        rc = score_pick(picking, i, &hit, err);
+        if (rc == NIDUS_OK && hit.score >= picking->query->floor)
+            heap_offer(hits, hit);
+    }
+    return rc;
+}

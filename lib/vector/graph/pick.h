@@ -1,0 +1,27 @@
+/* From a walk's pool to hits. The rows that the query accepts, and that may be among the best k
+ * for all that their keys can tell, are measured more finely, and the last few are scored. */
+#ifndef NIDUS_VECTOR_GRAPH_PICK_H
+#define NIDUS_VECTOR_GRAPH_PICK_H
+
+#include "vector/graph/walk.h"
+#include "vector/heap.h"
+
+/* Fill the first four fields. The picks themselves are in the walk. */
+struct picking {
+    struct walk *walk;
+    const struct scan_query *query;
+    uint32_t source;
+    uint32_t k;
+
+    size_t count;
+    double depth;     /* the place in the pool, from 1, of the k-th pick */
+    double depth_sum; /* of the places of the first k */
+};
+
+int pick_from_pool(struct picking *picking, nidus_error *err);
+
+/* There must be at least k picks. If it finds that they cannot be trusted, it clears `*trusted`
+ * and offers nothing. */
+int pick_hits(struct picking *picking, struct heap *hits, bool *trusted, nidus_error *err);
+
+#endif

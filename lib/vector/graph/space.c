@@ -1,0 +1,255 @@
+#include "vector/graph/space.h"
+
+#include "vector/grid.h"
+
+/* In standard deviations of the rounding error. Two rows must both be off by this much, in
+ * opposite ways, for the better one to be passed over. */
+#define MARGIN_DEVIATIONS 2.0
+/* Of an error that is spread evenly over one step: 1 / sqrt(12). */
+#define STEP_DEVIATION 0.2887
+#define KEY_ROUNDING 0x1p-19
+
+enum { ROWS_AT_ONCE = 32, MOST_PREFETCHED_BYTES = 4096 };
+
+void keys_sort(uint64_t *keys, size_t count)
+{
+    for (size_t i = 1; i < count; i++) {
+        const uint64_t key = keys[i];
+        size_t at = i;
+        for (; at > 0 && keys[at - 1] > key; at--)
+            keys[at] = keys[at - 1];
+        keys[at] = key;
+    }
+}
+
+bool space_has(const struct space *space, enum precision precision)
+{
+    if (precision == PRECISION_EXACT)
+        return true;
+    return space->source.model != NULL &&
+           (precision == PRECISION_COARSE || metric_is_rotated(space->metric));
+}
+
+/* The regions that measuring reads, each with a fixed number of bytes for a row. */
+struct reads {
+    size_t count;
+    struct {
+        const struct region *region;
+        size_t bytes;
+    } each[3];
+};
+
+static inline struct reads reads_of(const struct space *space, enum precision precision)
+{
+    const struct region *const *planes = space->source.planes;
+    const size_t bytes = space->code_bytes;
+    if (precision == PRECISION_EXACT)
+        return (struct reads){1,
+                              {{space->source.vectors, vector_bytes(space->metric, space->dim)}}};
+    if (space->metric == NIDUS_MANHATTAN)
+        return (struct reads){
+            2, {{planes[PLANE_COARSE], bytes}, {planes[PLANE_ERRORS], sizeof(float)}}};
+    if (precision == PRECISION_COARSE)
+        return (struct reads){
+            2, {{planes[PLANE_COARSE], bytes}, {space->terms, sizeof(struct node_terms)}}};
+    if (space->terms_precision == PRECISION_FINE)
+        return (struct reads){3,
+                              {{planes[PLANE_COARSE], bytes},
+                               {planes[PLANE_FINE], bytes},
+                               {space->terms, sizeof(struct node_terms)}}};
+    return (struct reads){3,
+                          {{planes[PLANE_COARSE], bytes},
+                           {planes[PLANE_FINE], bytes},
+                           {planes[PLANE_FACTS], sizeof(struct row_facts)}}};
+}
+
+size_t space_row_bytes(const struct space *space, enum precision precision)
+{
+    const struct reads reads = reads_of(space, precision);
+    size_t bytes = 0;
+    for (size_t i = 0; i < reads.count; i++)
+        bytes += reads.each[i].bytes;
+    return bytes;
+}
+
+bool space_is_checked(const struct space *space, enum precision precision)
+{
+    const struct reads reads = reads_of(space, precision);
+    for (size_t i = 0; i < reads.count; i++)
+        if (!region_is_checked(reads.each[i].region))
+            return false;
+    return true;
+}
+
+int space_check(const struct space *space, enum precision precision, const uint32_t *rows,
+                size_t count, nidus_error *err)
+{
+    const struct reads reads = reads_of(space, precision);
+    int rc = NIDUS_OK;
+    for (size_t i = 0; i < reads.count; i++) {
+        const size_t bytes = reads.each[i].bytes;
+        for (size_t j = 0; rc == NIDUS_OK && j < count; j++)
+            rc = region_check(reads.each[i].region, rows[j] * bytes, bytes, err);
+    }
+    return rc;
+}
+
+static inline void prefetch_rows(const uint8_t *base, size_t bytes, const uint32_t *rows,
+                                 size_t count)
+{
+    const size_t wanted = min_u64(bytes, MOST_PREFETCHED_BYTES);
+    const bool straddles = bytes % CACHE_LINE != 0 && CACHE_LINE % bytes != 0;
+    for (size_t i = 0; i < count; i++) {
+        const uint8_t *row = base + rows[i] * bytes;
+        for (size_t offset = 0; offset < wanted; offset += CACHE_LINE)
+            prefetch_near(row + offset);
+        if (straddles)
+            prefetch_near(row + wanted - 1);
+    }
+}
+
+void space_prefetch(const struct space *space, enum precision precision, const uint32_t *rows,
+                    size_t count)
+{
+    if (precision == PRECISION_COARSE && space->metric != NIDUS_MANHATTAN) {
+        prefetch_rows(space->terms->bytes, sizeof(struct node_terms), rows, count);
+        prefetch_rows(space_plane(space, PLANE_COARSE), space->code_bytes, rows, count);
+        return;
+    }
+    const struct reads reads = reads_of(space, precision);
+    for (size_t i = 0; i < reads.count; i++)
+        prefetch_rows(reads.each[i].region->bytes, reads.each[i].bytes, rows, count);
+}
+
+void space_aim(const struct space *space, const void *query, float *scratch, struct sight *sight)
+{
+    *sight = (struct sight){
+        .scorer = scorer_of(space->kernels, space->metric, space->dim, query),
+        .codes = sight->codes,
+    };
+    if (space->source.model == NULL)
+        return;
+    const float *model = (const void *)space->source.model->bytes;
+    if (space->metric == NIDUS_MANHATTAN) {
+        sight->to_distance = -grid_place(model, space->dim, query, (uint8_t *)sight->codes).outside;
+        sight->gain = -grid_step(model, space->dim);
+        return;
+    }
+    /* The constant is the same for every row, and would only use up the keys' bits. */
+    const struct bound bound =
+        probe_rotated(&sight->scorer, model, INT8_MAX, scratch, sight->codes).best;
+    sight->code_sum = bound.dot_offset / FINE_CODE_MIDDLE;
+    sight->gain = bound.gain;
+    sight->lift = bound.lift;
+    sight->length = bound.error;
+    if (space->metric != NIDUS_DOT)
+        sight->to_distance = bound.constant - (space->metric == NIDUS_COSINE);
+}
+
+static void measure_coarse(const struct space *space, const struct sight *sight,
+                           const uint32_t *rows, size_t count, uint64_t *keys)
+{
+    int32_t dots[ROWS_AT_ONCE];
+    space->kernels->dot_listed(sight->codes, space_plane(space, PLANE_COARSE), space->code_bytes,
+                               rows, count, dots);
+    const struct node_terms *terms = (const void *)space->terms->bytes;
+    const double offset = COARSE_CODE_MIDDLE * sight->code_sum;
+    for (size_t i = 0; i < count; i++) {
+        const struct node_terms row = terms[rows[i]];
+        keys[i] = key_of((dots[i] - offset) * (sight->gain * row.gain) +
+                             (sight->lift * row.lift + sight->constant),
+                         rows[i]);
+    }
+}
+
+/* A graph that is walked on 4 bits has no terms for 8, and makes do with the plain facts. */
+static inline struct row_terms fine_terms(const struct space *space, uint32_t row)
+{
+    if (space->terms_precision != PRECISION_FINE)
+        return terms_of((const struct row_facts *)space_plane(space, PLANE_FACTS) + row, 0);
+    const struct node_terms terms = ((const struct node_terms *)space->terms->bytes)[row];
+    return (struct row_terms){.gain = terms.gain, .lift = terms.lift};
+}
+
+static void measure_fine(const struct space *space, const struct sight *sight, const uint32_t *rows,
+                         size_t count, uint64_t *keys)
+{
+    int32_t high[ROWS_AT_ONCE];
+    int32_t low[ROWS_AT_ONCE];
+    space->kernels->dot_listed(sight->codes, space_plane(space, PLANE_COARSE), space->code_bytes,
+                               rows, count, high);
+    space->kernels->dot_listed(sight->codes, space_plane(space, PLANE_FINE), space->code_bytes,
+                               rows, count, low);
+    const double offset = FINE_CODE_MIDDLE * sight->code_sum;
+    for (size_t i = 0; i < count; i++) {
+        const struct row_terms row = fine_terms(space, rows[i]);
+        keys[i] = key_of((NIBBLE_STEPS * high[i] + low[i] - offset) * (sight->gain * row.gain) +
+                             (sight->lift * row.lift + sight->constant),
+                         rows[i]);
+    }
+}
+
+static void measure_on_grid(const struct space *space, const struct sight *sight,
+                            const uint32_t *rows, size_t count, uint64_t *keys)
+{
+    const uint8_t *plane = space_plane(space, PLANE_COARSE);
+    for (size_t i = 0; i < count; i++) {
+        int32_t steps = 0;
+        space->kernels->byte_distances((const uint8_t *)sight->codes,
+                                       plane + rows[i] * space->code_bytes, space->code_bytes, 1,
+                                       &steps);
+        keys[i] = key_of(steps * sight->gain, rows[i]);
+    }
+}
+
+static void measure_exactly(const struct space *space, const struct sight *sight,
+                            const uint32_t *rows, size_t count, uint64_t *keys)
+{
+    const double peak = space->metric == NIDUS_COSINE;
+    for (size_t i = 0; i < count; i++) {
+        const double score = score_vector(&sight->scorer, space_vector(space, rows[i]));
+        keys[i] = key_of(merit_of_score(space->metric, score) - peak, rows[i]);
+    }
+}
+
+void space_measure(const struct space *space, enum precision precision, const struct sight *sight,
+                   const uint32_t *rows, size_t count, uint64_t *keys)
+{
+    for (size_t done = 0; done < count; done += ROWS_AT_ONCE) {
+        const size_t some = min_u64(count - done, ROWS_AT_ONCE);
+        if (precision == PRECISION_EXACT)
+            measure_exactly(space, sight, rows + done, some, keys + done);
+        else if (space->metric == NIDUS_MANHATTAN)
+            measure_on_grid(space, sight, rows + done, some, keys + done);
+        else if (precision == PRECISION_COARSE)
+            measure_coarse(space, sight, rows + done, some, keys + done);
+        else
+            measure_fine(space, sight, rows + done, some, keys + done);
+    }
+}
+
+/* A row outside the grid's box is further from its grid point than rounding can explain. */
+static double margin_on_grid(const struct space *space, const struct sight *sight, uint32_t row)
+{
+    const double step = -sight->gain;
+    const float error = ((const float *)space_plane(space, PLANE_ERRORS))[row];
+    return MARGIN_DEVIATIONS * STEP_DEVIATION * step * sqrt(2.0 * space->dim) +
+           fmax(0, error - step * space->dim / 2);
+}
+
+double space_margin(const struct space *space, enum precision precision, const struct sight *sight,
+                    uint64_t key)
+{
+    const uint32_t row = key_row(key);
+    const double rounding = fabs(key_merit(key)) * KEY_ROUNDING;
+    if (precision == PRECISION_EXACT)
+        return rounding;
+    if (space->metric == NIDUS_MANHATTAN)
+        return rounding + margin_on_grid(space, sight, row);
+
+    const double spread = MARGIN_DEVIATIONS * STEP_DEVIATION * sight->length;
+    if (precision == PRECISION_COARSE)
+        return rounding + spread * ((const struct node_terms *)space->terms->bytes)[row].gain;
+    /* At 8 bits the query's rounding counts as much as the row's. */
+    return rounding + 2 * spread * fine_terms(space, row).gain;
+}

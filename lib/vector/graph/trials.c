@@ -1,0 +1,172 @@
+#include "vector/graph/trials.h"
+
+#include "base/mem.h"
+
+enum {
+    ROWS_PER_TRIAL = 64,
+    FEWEST_TRIALS = 256,
+    MOST_TRIALS = 1000,
+    TRIALS_AT_ONCE = 64,
+    SAMPLE_PURPOSE = 2,
+
+    /* A precision will do if it ranks nearly all of the true first ten among its first twenty. */
+    PRECISION_TRIALS = 128,
+    PRECISION_DEPTH = 10,
+    PRECISION_WIDTH = 20
+};
+#define PRECISE_ENOUGH 0.98
+
+static int is_another(void *context, uint32_t source, uint32_t row, bool *accepted,
+                      nidus_error *err)
+{
+    (void)source;
+    (void)err;
+    const struct trial *trial = context;
+    *accepted = trial->draft->node_of[row] != trial->node;
+    return NIDUS_OK;
+}
+
+static bool precedes(void *context, const struct scan_hit *a, const struct scan_hit *b)
+{
+    (void)context;
+    return a->row < b->row;
+}
+
+/* Takes one node from each of `count` equal stretches of them. */
+static void sample_nodes(const struct draft *draft, uint64_t nodes, struct trials *trials)
+{
+    uint32_t row = 0;
+    uint64_t passed = 0;
+    for (size_t i = 0; i < trials->count; i++) {
+        const uint64_t first = nodes * i / trials->count;
+        const uint64_t stretch = nodes * (i + 1) / trials->count - first;
+        const uint64_t wanted = first + draft_random(draft, SAMPLE_PURPOSE, i) % stretch;
+        for (; passed < wanted || draft->states[row] == NODE_TWIN; row++)
+            passed += draft->states[row] != NODE_TWIN;
+
+        struct trial *trial = &trials->each[i];
+        trial->draft = draft;
+        trial->node = row;
+        trials->queries[i] = (struct scan_query){
+            .vector = space_vector(&draft->graph.space, row),
+            .k = CURVE_DEEPEST,
+            .floor = -INFINITY,
+            .accept = is_another,
+            .context = trial,
+            .hits = trial->hits,
+        };
+    }
+}
+
+static int answer_some(struct draft *draft, struct hand *hand, void *context, size_t item)
+{
+    const struct graph_recipe *recipe = draft->recipe;
+    const struct trials *trials = context;
+    const struct scan scan = {
+        .kernels = recipe->kernels,
+        .metric = recipe->metric,
+        .dim = recipe->dim,
+        .sources = recipe->source,
+        .source_count = 1,
+        .precedes = precedes,
+    };
+    const size_t first = item * TRIALS_AT_ONCE;
+    return scan_exact(&scan, trials->queries + first,
+                      min_u64(TRIALS_AT_ONCE, trials->count - first), &hand->err);
+}
+
+int trials_new(struct draft *draft, struct trials **out, nidus_error *err)
+{
+    struct trials *trials = *out = mem_zalloc(sizeof *trials);
+    if (trials == NULL)
+        return error_no_memory(err);
+    const uint64_t nodes = draft->rows - draft->graph.twins->length / sizeof(struct twin);
+    trials->count =
+        min_u64(nodes, min_u64(max_u64(nodes / ROWS_PER_TRIAL, FEWEST_TRIALS), MOST_TRIALS));
+    trials->each = mem_alloc_array(trials->count, sizeof *trials->each);
+    trials->queries = mem_alloc_array(trials->count, sizeof *trials->queries);
+    if (trials->each == NULL || trials->queries == NULL)
+        return error_no_memory(err);
+    sample_nodes(draft, nodes, trials);
+    return draft_share(draft, divide_up(trials->count, TRIALS_AT_ONCE), answer_some, trials, err);
+}
+
+void trials_free(struct trials *trials)
+{
+    if (trials == NULL)
+        return;
+    mem_free(trials->each);
+    mem_free(trials->queries);
+    mem_free(trials);
+}
+
+int trial_begin(const struct trials *trials, size_t index, uint32_t count, struct hand *hand,
+                uint64_t keys[CURVE_DEEPEST])
+{
+    const struct draft *draft = trials->each[index].draft;
+    const struct scan_query *query = &trials->queries[index];
+    const int rc = walk_begin(&hand->walk, &draft->graph, &hand->err);
+    if (rc != NIDUS_OK)
+        return rc;
+    walk_aim(&hand->walk, query->vector);
+    uint32_t nodes[CURVE_DEEPEST];
+    for (uint32_t i = 0; i < count; i++)
+        nodes[i] = draft->node_of[query->hits[i].row];
+    space_measure(&draft->graph.space, hand->walk.precision, &hand->walk.sight, nodes, count, keys);
+    return NIDUS_OK;
+}
+
+uint32_t trial_equals(const struct scan_query *query, uint32_t depth)
+{
+    uint32_t count = depth;
+    while (count < query->hit_count && query->hits[count].score == query->hits[depth - 1].score)
+        count++;
+    return count;
+}
+
+static uint32_t count_well_ranked(const struct scan_query *query, const uint64_t *keys)
+{
+    uint64_t sorted[CURVE_DEEPEST];
+    memcpy(sorted, keys, query->hit_count * sizeof *keys);
+    keys_sort(sorted, query->hit_count);
+    uint32_t count = 0;
+    for (uint32_t i = trial_equals(query, PRECISION_DEPTH); i-- > 0;)
+        count += keys[i] <= sorted[PRECISION_WIDTH - 1];
+    return (uint32_t)min_u64(count, PRECISION_DEPTH);
+}
+
+static int try_precision(struct draft *draft, const struct trials *trials, bool *will_do,
+                         nidus_error *err)
+{
+    uint64_t wanted = 0;
+    uint64_t found = 0;
+    for (size_t i = 0; i < trials->count; i += trials->count / PRECISION_TRIALS + 1) {
+        const struct scan_query *query = &trials->queries[i];
+        uint64_t keys[CURVE_DEEPEST];
+        if (query->hit_count < PRECISION_WIDTH)
+            continue;
+        if (trial_begin(trials, i, query->hit_count, draft->hands, keys) != NIDUS_OK) {
+            *err = draft->hands->err;
+            return err->code;
+        }
+        wanted += PRECISION_DEPTH;
+        found += count_well_ranked(query, keys);
+    }
+    *will_do = (double)found >= PRECISE_ENOUGH * (double)wanted;
+    return NIDUS_OK;
+}
+
+int trials_choose_precision(struct draft *draft, const struct trials *trials, nidus_error *err)
+{
+    for (enum precision precision = PRECISION_COARSE; precision < PRECISION_EXACT; precision++) {
+        if (!space_has(&draft->graph.space, precision))
+            continue;
+        bool will_do = false;
+        int rc = draft_set_precision(draft, precision, err);
+        if (rc == NIDUS_OK)
+            rc = try_precision(draft, trials, &will_do, err);
+        if (rc != NIDUS_OK || will_do)
+            return rc;
+    }
+    return draft_set_precision(draft, PRECISION_EXACT, err);
+}

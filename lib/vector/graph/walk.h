@@ -1,0 +1,91 @@
+/* A best-first walk of a graph toward one vector.
+ *
+ * Invariants
+ *  1. The trail holds each node that has been met, once, and `visited` has just their bits set.
+ *  2. The pool holds the best of them, in order, as far as the walk's reach goes. A run ends when
+ *     it has followed the links of all of those.
+ *  3. So a walk can go on in a lower layer, or with a longer reach, and measure no node twice.
+ */
+#ifndef NIDUS_VECTOR_GRAPH_WALK_H
+#define NIDUS_VECTOR_GRAPH_WALK_H
+
+#include "vector/graph/graph.h"
+
+/* The best `width` nodes, and every other that is at most `1 + slack` times as far as the last of
+ * those. With slack, an easy query ends early and a hard one, whose nodes crowd at one distance,
+ * goes on. */
+struct reach {
+    size_t width;
+    double slack;
+};
+
+/* A zeroed walk is ready. It keeps its memory from one use to the next. */
+struct walk {
+    const struct graph *graph;
+    enum precision precision;
+    bool careful; /* some blocks have yet to be checked */
+    struct sight sight;
+    uint64_t budget; /* a run stops early when it has met more nodes than this */
+
+    uint64_t *visited;
+    size_t visited_words;
+
+    /* The trail. Nodes are met, then fetched, then measured, and the three overlap in time. */
+    uint32_t *rows;
+    uint64_t *keys;
+    size_t row_capacity;
+    size_t key_capacity;
+    size_t met;
+    size_t fetched;
+    size_t measured;
+
+    uint64_t *pool; /* a key's low bit is set once its links have been followed */
+    size_t pool_capacity;
+    struct reach reach;
+    uint64_t bar; /* a key must be under it to enter */
+    size_t count;
+    size_t next; /* every key before it has that bit */
+    uint32_t layer;
+
+    /* Room for the sight, and for what a search picks from the pool. */
+    void *scratch;
+    size_t scratch_bytes;
+    uint64_t *picks;
+    size_t pick_capacity;
+};
+
+void walk_free(struct walk *walk);
+
+/* Starts afresh, with no budget. The caller then aims the sight. */
+int walk_begin(struct walk *walk, const struct graph *graph, nidus_error *err);
+void walk_aim(struct walk *walk, const void *query);
+
+/* Walks as if the node were not there. It comes before any other node is met. */
+void walk_avoid(struct walk *walk, uint32_t node);
+
+/* Adds a node of the layer that is run next. */
+int walk_meet(struct walk *walk, uint32_t node, nidus_error *err);
+
+/* Meets the entry, and goes greedily through the layers above `layer`. For the bottom layer it
+ * meets the outposts too. */
+int walk_descend(struct walk *walk, uint32_t layer, nidus_error *err);
+
+int walk_run(struct walk *walk, uint32_t layer, struct reach reach, nidus_error *err);
+
+static inline bool walk_has_met(const struct walk *walk, uint32_t node)
+{
+    return walk->visited[node / 64] >> node % 64 & 1;
+}
+
+/* ---- Spare walks, so that a search clears only the bits that the last one set ---- */
+
+struct walk_stock;
+
+/* Each returns NULL if out of memory. */
+struct walk_stock *walk_stock_new(void);
+struct walk *walk_stock_take(struct walk_stock *stock);
+
+void walk_stock_return(struct walk_stock *stock, struct walk *walk);
+void walk_stock_free(struct walk_stock *stock);
+
+#endif

@@ -1,0 +1,131 @@
+/* The rows that a filter has chosen. They lie apart, so each is asked for well before its turn. */
+#include "vector/pass.h"
+
+enum { LIST_ROWS = 256, ROWS_AT_ONCE = 8, ROWS_AHEAD = 16 };
+
+/* Takes rows from the front of the span until the list is full, and returns its length. */
+static size_t list_chosen(const uint64_t *chosen, struct span *span, uint32_t rows[LIST_ROWS])
+{
+    size_t count = 0;
+    while (span->count > 0 && count + 64 <= LIST_ROWS) {
+        const struct span part = span_take(span, 64 - span->first % 64);
+        uint64_t bits =
+            chosen[part.first / 64] >> part.first % 64 & UINT64_MAX >> (64 - part.count);
+        for (; bits != 0; bits &= bits - 1)
+            rows[count++] = part.first + (uint32_t)__builtin_ctzll(bits);
+    }
+    return count;
+}
+
+static void fetch_row(const struct pass *pass, enum plane plane, uint32_t row)
+{
+    const uint8_t *bytes = pass_row(pass, plane, row);
+    const size_t size = pass->layout.row_bytes[plane];
+    for (size_t offset = 0; offset < size; offset += CACHE_LINE)
+        prefetch_near(bytes + offset);
+    if (size % CACHE_LINE != 0 && size > CODE_UNIT)
+        prefetch_near(bytes + size - 1);
+}
+
+static int check_row(const struct pass *pass, enum plane codes, enum plane facts, uint32_t row,
+                     nidus_error *err)
+{
+    const int rc = pass_check(pass, codes, row, 1, err);
+    return rc == NIDUS_OK ? pass_check(pass, facts, row, 1, err) : rc;
+}
+
+static void dot_listed(const struct pass *pass, size_t query, enum plane plane,
+                       const uint32_t *rows, size_t count, int32_t *dots)
+{
+    pass->scan->kernels->dot_listed(pass->query_codes + query * pass->width,
+                                    pass_row(pass, plane, 0), pass->width / 2, rows, count, dots);
+}
+
+struct list {
+    uint32_t source;
+    size_t count;
+    uint32_t rows[LIST_ROWS];
+    int32_t dots[LIST_ROWS];
+};
+
+static int dot_coarsely(const struct pass *pass, size_t query, struct list *list, nidus_error *err)
+{
+    size_t fetched = 0;
+    for (size_t first = 0; first < list->count; first += ROWS_AT_ONCE) {
+        for (; fetched < min_u64(list->count, first + ROWS_AHEAD); fetched++) {
+            fetch_row(pass, PLANE_COARSE, list->rows[fetched]);
+            fetch_row(pass, PLANE_FACTS, list->rows[fetched]);
+            const int rc = check_row(pass, PLANE_COARSE, PLANE_FACTS, list->rows[fetched], err);
+            if (rc != NIDUS_OK)
+                return rc;
+        }
+        dot_listed(pass, query, PLANE_COARSE, list->rows + first,
+                   min_u64(list->count - first, ROWS_AT_ONCE), list->dots + first);
+    }
+    return NIDUS_OK;
+}
+
+static bool may_pass(const struct pass *pass, size_t query, uint32_t row, int32_t dot, double bar)
+{
+    const struct row_facts *facts = pass_row(pass, PLANE_FACTS, row);
+    return bound_at(&pass->probes[query].blunt.coarse_best, terms_of(facts, facts->error), dot) >=
+           bar;
+}
+
+static int refine(const struct pass *pass, size_t query, struct list *list, nidus_error *err)
+{
+    const double bar = pass_bar(pass, query);
+    size_t kept = 0;
+    for (size_t i = 0; i < list->count; i++) {
+        list->rows[kept] = list->rows[i];
+        list->dots[kept] = list->dots[i];
+        kept += may_pass(pass, query, list->rows[i], list->dots[i], bar);
+    }
+
+    int rc = NIDUS_OK;
+    for (size_t i = 0, fetched = 0; rc == NIDUS_OK && i < kept; i++) {
+        for (; fetched < min_u64(kept, i + ROWS_AT_ONCE); fetched++) {
+            fetch_row(pass, PLANE_FINE, list->rows[fetched]);
+            fetch_row(pass, PLANE_ERRORS, list->rows[fetched]);
+        }
+        const uint32_t row = list->rows[i];
+        rc = check_row(pass, PLANE_FINE, PLANE_ERRORS, row, err);
+        if (rc != NIDUS_OK)
+            break;
+        int32_t dot = 0;
+        dot_listed(pass, query, PLANE_FINE, &row, 1, &dot);
+        const float *error = pass_row(pass, PLANE_ERRORS, row);
+        rc = pass_offer(pass, query, list->source, row,
+                        terms_of(pass_row(pass, PLANE_FACTS, row), *error),
+                        NIBBLE_STEPS * list->dots[i] + dot, err);
+    }
+    return rc;
+}
+
+int pass_over_chosen_nibbles(const struct pass *pass, size_t query, struct span span,
+                             nidus_error *err)
+{
+    struct list list;
+    list.source = span.source;
+    int rc = NIDUS_OK;
+    while (rc == NIDUS_OK && span.count > 0) {
+        list.count = list_chosen(pass->probed->chosen, &span, list.rows);
+        rc = dot_coarsely(pass, query, &list, err);
+        if (rc == NIDUS_OK)
+            rc = refine(pass, query, &list, err);
+    }
+    return rc;
+}
+
+struct span span_take_chosen(struct span *span, const uint64_t *chosen)
+{
+    uint64_t bits = 0;
+    while (span->count > 0 && (bits = chosen[span->first / 64] >> span->first % 64) == 0)
+        (void)span_take(span, 64 - span->first % 64);
+    if (bits == 0)
+        return *span;
+    const uint32_t gap = (uint32_t)__builtin_ctzll(bits);
+    const uint64_t after = ~(bits >> gap);
+    (void)span_take(span, gap);
+    return span_take(span, after != 0 ? (uint32_t)__builtin_ctzll(after) : 64);
+}
