@@ -208,8 +208,10 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, two_thousand_connections_are_served_and_hold_no_buffers);
     tcase_add_test(tests, without_descriptors_clients_wait_and_commits_go_on);
     tcase_add_test(tests, when_accept_fails_clients_wait_until_it_works_again);
-    tcase_add_test(tests, a_declared_length_reserves_nothing);
     tcase_add_test(tests, replies_to_a_crowd_that_reads_late_share_one_bound);
-    tcase_add_test(tests, large_messages_that_arrive_together_all_get_through);
-    tcase_add_test(tests, a_client_that_reads_late_is_held_back_and_loses_nothing);
+    if (bulk_tests_are_wanted()) {
+        tcase_add_test(tests, a_declared_length_reserves_nothing);
+        tcase_add_test(tests, large_messages_that_arrive_together_all_get_through);
+        tcase_add_test(tests, a_client_that_reads_late_is_held_back_and_loses_nothing);
+    }
 }

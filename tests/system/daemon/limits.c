@@ -255,13 +255,15 @@ void add_tests(TCase *tests)
 {
     tcase_add_test(tests, one_past_a_limit_changes_nothing_and_the_limit_itself_is_served);
     tcase_add_test(tests, a_size_outside_its_range_is_invalid);
-    tcase_add_loop_test(tests,
-                        a_message_at_a_wire_limit_is_served_and_one_past_it_ends_the_connection, 0,
-                        LENGTH(wire_limits));
-    tcase_add_test(tests, a_reply_may_have_64_mebibytes_and_no_more);
-    tcase_add_test(tests, a_reply_may_have_8_million_values_and_no_more);
     if (CAN_CAP_MEMORY)
         tcase_add_test(tests, what_does_not_fit_in_memory_is_refused_and_the_rest_goes_on);
     else
         puts("skipped the cap on memory, which a sanitizer cannot run under");
+    if (bulk_tests_are_wanted()) {
+        tcase_add_loop_test(tests,
+                            a_message_at_a_wire_limit_is_served_and_one_past_it_ends_the_connection,
+                            0, LENGTH(wire_limits));
+        tcase_add_test(tests, a_reply_may_have_64_mebibytes_and_no_more);
+        tcase_add_test(tests, a_reply_may_have_8_million_values_and_no_more);
+    }
 }

@@ -248,7 +248,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_client_that_half_closes_gets_its_replies);
     tcase_add_test(tests, a_message_may_come_a_byte_at_a_time);
     tcase_add_test(tests, clients_may_leave_in_the_middle_of_requests);
-    tcase_add_loop_test(tests, a_slow_search_holds_up_nobody_else, 0, LENGTH(endless_queries));
+    tcase_add_loop_test(tests, a_slow_search_holds_up_nobody_else, 0,
+                        bulk_tests_are_wanted() ? LENGTH(endless_queries) : 1);
     tcase_add_test(tests, a_costly_filter_on_one_record_is_left_to_a_worker);
     tcase_add_test(tests, a_long_pipeline_leaves_turns_for_others);
 }

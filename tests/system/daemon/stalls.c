@@ -91,8 +91,10 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
-    tcase_add_test(tests, a_client_that_does_not_read_stays_while_nobody_needs_what_it_holds);
     tcase_add_test(tests, clients_that_do_not_read_give_way_to_one_that_waits);
-    tcase_add_test(tests, a_crowd_of_half_messages_is_bounded_and_gives_way);
     tcase_add_test(tests, stopping_does_not_wait_for_ever_on_a_client_that_never_reads);
+    if (bulk_tests_are_wanted()) {
+        tcase_add_test(tests, a_client_that_does_not_read_stays_while_nobody_needs_what_it_holds);
+        tcase_add_test(tests, a_crowd_of_half_messages_is_bounded_and_gives_way);
+    }
 }

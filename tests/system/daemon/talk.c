@@ -95,6 +95,16 @@ void cap_memory(const struct daemon *daemon, size_t bytes)
         ck_assert_int_eq(prlimit(daemon->pid, RLIMIT_DATA, &(struct rlimit){cap, cap}, NULL), 0);
 }
 
+bool bulk_tests_are_wanted(void)
+{
+#ifdef __SANITIZE_THREAD__
+    puts("skipped the daemon's tests of very large messages under TSan");
+    return false;
+#else
+    return true;
+#endif
+}
+
 void expect_exit(const char *const *flags, int status, const char *words)
 {
     char output[OUTPUT_BYTES];

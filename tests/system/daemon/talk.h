@@ -40,6 +40,10 @@ uint64_t memory_figure(const struct daemon *daemon, const char *name);
  * sanitizer, which needs far more and dies without it, this does nothing. */
 void cap_memory(const struct daemon *daemon, size_t bytes);
 
+/* Whether to add tests that move a great many bytes on one thread. TSan is slow on them and has
+ * nothing to find, so there this says that they are skipped. */
+bool bulk_tests_are_wanted(void);
+
 /* Runs nidusd, which must exit with this status and print `words`. */
 void expect_exit(const char *const *flags, int status, const char *words);
 
