@@ -2,6 +2,9 @@
  *
  *     u8 CHANGE_EDIT     edit
  *     u8 CHANGE_SPLICE   u16 offset   u8 bytes to remove   u8 bytes to insert   those bytes
+ *
+ * Offsets wrap round. In an input that is kept, give them as they land, so that they still mean
+ * the same when the body grows.
  */
 #include "base/hash.h"
 #include "fuzz/edits.h"

@@ -16,7 +16,7 @@ static const struct {
     unsigned records;
 } collections[] = {
     {"metric: cosine", 76},
-    {"metric: euclidean", 76},
+    {"metric: euclidean, index: {kind: hnsw, m: 4, ef_construction: 8}", 76},
     {"metric: hamming", 12},
     {"metric: manhattan", 12},
 };
@@ -38,6 +38,8 @@ static const struct call reads[] = {
     {"count", "filter: {$or: [{n: {$gte: 9, $lt: 50}}, {in.list: {$in: [1, x]}}]}"},
     {"count", "filter: {tag: {$glob: *2}, in: {$exists: true}}"},
     {"search", VECTOR ", k: 3, include: [attrs, text, vector]"},
+    {"search", VECTOR ", k: 1, ef: 2"},
+    {"search", VECTOR ", k: 1, ef: 2, filter: {n: {$gt: 3}}"},
     {"search", VECTOR ", k: 100, exact: true, total: true, include: []"},
     {"search", VECTOR ", k: 2, offset: 1, filter: {n: {$gt: 3}}"},
     {"search", VECTOR ", k: 2, filter: {tag: t0}, total: true"},
@@ -99,7 +101,7 @@ static void put_records(nidus_store *store, size_t collection, unsigned first, u
     for (unsigned n = first; n < first + count; n++) {
         char vector[RECORD_TEXT_BYTES];
         char record[2 * RECORD_TEXT_BYTES];
-        const unsigned bits = n * 37 + 11;
+        const unsigned bits = n % 72 * 37 + 11; /* a few vectors are equal */
         (void)snprintf(vector, sizeof vector, "[%u %u %u %u %u %u %u %u]", bits & 1, bits >> 1 & 1,
                        bits >> 2 & 1, bits >> 3 & 1, bits >> 4 & 1, bits >> 5 & 1, bits >> 6 & 1,
                        bits >> 7 & 1);
