@@ -1,6 +1,6 @@
-add_library(test_crash STATIC digest.c power_cut.c run.c simulator.c survivor.c workload.c)
+add_library(test_crash STATIC digest.c fault.c power_cut.c run.c simulator.c survivor.c workload.c)
 target_link_libraries(test_crash PUBLIC test_durability)
 
-foreach(subject power_loss failing_calls)
+foreach(subject power_loss failing_calls repairs)
   nidus_test(crash_${subject} SOURCES ${subject}.c LINK test_crash)
 endforeach()

@@ -1,6 +1,6 @@
 /* Invariant 7, and every error path: the Nth I/O call or the Nth allocation of the workload fails,
  * for each N. A failure must be reported as one, keep reads working, and lose nothing. */
-#include "base/mem.h"
+#include "unit/crash/fault.h"
 #include "unit/crash/survivor.h"
 #include "unit/crash/workload.h"
 
@@ -13,12 +13,7 @@ enum {
     RECOVERIES_PER_CRASHED_ONE = 8
 };
 
-static const struct kind {
-    const char *name;
-    int number; /* 0 for an allocation */
-    bool for_good;
-    bool defer_sync;
-} kinds[] = {
+static const struct fault_kind kinds[] = {
     {"an I/O error, once", EIO, false, false},
     {"an I/O error, once, under --fsync flush", EIO, false, true},
     {"I/O errors for good", EIO, true, false},
@@ -28,61 +23,6 @@ static const struct kind {
     {"no memory, once", 0, false, false},
     {"no memory for good", 0, true, true},
 };
-
-/* The allocator's gate has no context. */
-static struct fault {
-    const struct kind *kind;
-    unsigned calls_before;
-    bool struck;
-    bool sync_failed;
-    enum sim_call call;
-} fault;
-
-static bool strikes(void)
-{
-    if (fault.struck)
-        return fault.kind->for_good;
-    fault.struck = fault.calls_before-- == 0;
-    return fault.struck;
-}
-
-static bool gate(size_t size)
-{
-    (void)size;
-    return !strikes();
-}
-
-static int fail_call(void *run, enum sim_call call, const char *name)
-{
-    (void)name;
-    const bool first = !fault.struck;
-    if ((fault.kind->number == ENOSPC && call < CALL_CREATE) || !strikes())
-        return 0;
-    if (first) {
-        fault.call = call;
-        fault.sync_failed = call >= CALL_SYNC && !((struct run_state *)run)->copying;
-    }
-    return fault.kind->number;
-}
-
-static void arm(struct run_state *run, bool armed)
-{
-    mem_set_gate(armed && fault.kind->number == 0 ? gate : NULL);
-    run->sim->hook = armed && fault.kind->number != 0 ? fail_call : NULL;
-    run->sim->context = run;
-}
-
-static void require_ok(const struct run_state *run, int rc, const char *what)
-{
-    REQUIRE(rc == NIDUS_OK, "%s gave %s: %s", what, nidus_code_name(rc), run->err.message);
-}
-
-/* Above all it is not `corrupt`, which would send somebody to repair a sound store. */
-static void require_honest(const struct run_state *run, int rc)
-{
-    REQUIRE(rc == NIDUS_OK || rc == NIDUS_IO || rc == NIDUS_NO_SPACE, "it gave code %d: %s", rc,
-            run->err.message);
-}
 
 static bool is_broken(nidus_store *writer)
 {
@@ -102,7 +42,7 @@ static void restart(struct run_state *run, struct crashes *crashes, size_t step)
         run->sim->context = &hook;
     }
     require_ok(run, run_open(run), "a restart");
-    arm(run, false);
+    fault_arm(run, false);
 }
 
 static void carry_on(struct run_state *run, struct crashes *crashes, size_t step)
@@ -135,7 +75,7 @@ static int run_with_fault(struct crashes *crashes)
     /* A disk of limited size gets a reserve. */
     run.sim->free_space = fault.kind->number == ENOSPC ? UINT32_MAX : UINT64_MAX;
     int rc = NIDUS_OK;
-    arm(&run, true);
+    fault_arm(&run, true);
     for (size_t step = 0; !fault.struck && step < workload_steps(); step++) {
         rc = workload_step(&run, step);
         if (!fault.struck) {
@@ -146,10 +86,10 @@ static int run_with_fault(struct crashes *crashes)
         require_honest(&run, rc);
         if (fault.kind->for_good && rc != NIDUS_OK)
             require_honest(&run, workload_step(&run, step));
-        arm(&run, false);
+        fault_arm(&run, false);
         carry_on(&run, crashes, step);
     }
-    arm(&run, false);
+    fault_arm(&run, false);
     run_end(&run);
     return rc;
 }
@@ -175,8 +115,45 @@ START_TEST(a_failure_of_any_call_is_reported_and_loses_nothing)
 }
 END_TEST
 
+static int fail_syncs(void *context, enum sim_call call, const char *name)
+{
+    (void)context;
+    (void)name;
+    return call == CALL_SYNC ? EIO : 0;
+}
+
+START_TEST(a_failed_sync_refuses_every_commit_that_shared_it)
+{
+    workload_prepare();
+    struct run_state run = {.sim = simulator_new()};
+    require_ok(&run, run_open(&run), "opening");
+    require_ok(&run, run_commit(&run, 1), "a commit");
+
+    nidus_op ops[2][MOST_OPS];
+    nidus_commit first = {.ops = ops[0], .length = workload_ops(2, ops[0])};
+    nidus_commit second = {.ops = ops[1], .length = workload_ops(3, ops[1])};
+    run.sim->hook = fail_syncs;
+    ck_assert_int_eq(nidus_write(run.writer, (nidus_commit *const[]){&first, &second}, 2),
+                     NIDUS_IO);
+    ck_assert_int_eq(first.error.code, NIDUS_IO);
+    ck_assert_int_eq(second.error.code, NIDUS_IO);
+    run.sim->hook = NULL;
+    require_ok(&run, run_read(&run), "a read");
+
+    /* They still read back from the cache, so the next writer keeps them, and must save them. */
+    struct crashes crashes = {.rng = rng_new(0)};
+    run.attempted = 3;
+    run_kill(&run);
+    require_ok(&run, run_open(&run), "a restart");
+    ck_assert_uint_eq(run.durable, 3);
+    REQUIRE(survivor_check(&crashes, &run, CUT_KEEPS_ALL), "%s", crashes.fault.message);
+    run_end(&run);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_failed_sync_refuses_every_commit_that_shared_it);
     tcase_add_loop_test(tests, a_failure_of_any_call_is_reported_and_loses_nothing, 0,
                         LENGTH(kinds));
 }

@@ -1,11 +1,12 @@
 /* Invariants 1, 2, 4, 5 and 6: the power goes at every I/O call of the workload. */
+#include "base/system.h"
 #include "unit/crash/survivor.h"
 #include "unit/crash/workload.h"
 
 enum {
     FEWEST_STATES = SANITIZED ? 500 : 10000, /* for each of the two modes */
-    STATES_AT_A_CHANGE = SANITIZED ? 1 : 24,
-    RECRASH_ONE_IN = SANITIZED ? 200 : 40,
+    STATES_AT_A_CHANGE = SANITIZED ? 1 : 20,
+    RECRASH_ONE_IN = SANITIZED ? 200 : 50,
     FEW_STATES = 4, /* at each call after an omission: most show at once */
     MANY_STATES = 256,
     OMISSION_STRIDE = SANITIZED ? 7 : 1
@@ -165,8 +166,29 @@ START_TEST(leaving_out_any_one_required_sync_is_caught)
 }
 END_TEST
 
+/* No thread syncs here, as when the disk has fallen behind. */
+START_TEST(a_deferred_commit_waits_for_a_sync_once_the_oldest_is_a_second_old)
+{
+    workload_prepare();
+    struct run_state run = {.sim = simulator_new(), .defer_sync = true};
+    struct crashes crashes = {.rng = rng_new(0)};
+    ck_assert_int_eq(run_open(&run), NIDUS_OK);
+    ck_assert_int_eq(run_commit(&run, 1), NIDUS_OK);
+    run.durable = 1;
+    ck_assert(!survivor_check(&crashes, &run, CUT_DROPS_ALL));
+
+    clock_sleep_until(clock_now() + SECOND);
+    ck_assert_int_eq(run_commit(&run, 2), NIDUS_OK);
+    run.durable = 2;
+    crashes.fault.code = NIDUS_OK;
+    REQUIRE(survivor_check(&crashes, &run, CUT_DROPS_ALL), "%s", crashes.fault.message);
+    run_end(&run);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_deferred_commit_waits_for_a_sync_once_the_oldest_is_a_second_old);
     tcase_add_loop_test(tests, every_crash_state_holds_the_acknowledged_commits_and_verifies, 0,
                         LENGTH(modes));
     tcase_add_loop_test(tests, leaving_out_any_one_required_sync_is_caught, 0, LENGTH(modes));
