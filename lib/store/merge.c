@@ -92,25 +92,39 @@ static int find_room(const struct merge *merge, uint64_t borrowed, uint64_t *roo
     return rc;
 }
 
-/* A merge that removes a whole file may borrow the reserve, since it will pay it back. */
+static int plan_rescue(struct merge *merge, uint64_t borrowed)
+{
+    uint64_t room = 0;
+    rewrite_free(&merge->rewrite);
+    const int rc = find_room(merge, borrowed, &room);
+    if (rc != NIDUS_OK)
+        return rc;
+    return merge_plan_rescue(merge->snapshot->manifest, room, &merge->rewrite, merge->err);
+}
+
+/* A merge that removes a whole file may borrow the reserve, since it will pay it back. That is the
+ * last resort, because no data is added meanwhile. */
 static int rescue(struct merge *merge, bool *merged)
 {
     struct writer *writer = merge->writer;
     const nidus_error cause = *merge->err;
-    uint64_t room = 0;
-    rewrite_free(&merge->rewrite);
-    int rc = find_room(merge, space_to_borrow(writer, merge->snapshot), &room);
-    if (rc == NIDUS_OK)
-        rc = merge_plan_rescue(merge->snapshot->manifest, room, &merge->rewrite, merge->err);
-    *merged = rc == NIDUS_OK && merge->rewrite.job_count > 0;
+    int rc = plan_rescue(merge, 0);
+    const bool borrowing = rc == NIDUS_OK && merge->rewrite.job_count == 0;
+    if (borrowing)
+        rc = plan_rescue(merge, space_to_borrow(writer, merge->snapshot));
+    if (rc != NIDUS_OK)
+        return rc;
+    *merged = merge->rewrite.job_count > 0;
     if (!*merged) {
-        *merge->err = rc == NIDUS_OK ? cause : *merge->err;
-        return merge->err->code;
+        *merge->err = cause;
+        return cause.code;
     }
 
-    space_lend_reserve(writer, true);
+    if (borrowing)
+        space_lend_reserve(writer, true);
     rc = carry_out(merge);
-    space_lend_reserve(writer, false);
+    if (borrowing)
+        space_lend_reserve(writer, false);
     return rc;
 }
 

@@ -291,6 +291,8 @@ int merge_plan(const nidus_store *store, const struct manifest *manifest,
     return rc;
 }
 
+enum { LEAST_RESCUED_SHARE = 8 };
+
 static const struct segment *find_most_dead(const struct planner *planner)
 {
     const struct segment *best = NULL;
@@ -300,7 +302,8 @@ static const struct segment *find_most_dead(const struct planner *planner)
         const struct segment_identity *identity = &segment->identity;
         const uint64_t total = identity->size - segment_overhead(identity->part_count);
         const uint64_t live = planner->files[i].live_bytes;
-        if (is_eligible(planner, segment) && live <= planner->room && total > live + most_freed) {
+        const bool worthwhile = total > live + max_u64(most_freed, total / LEAST_RESCUED_SHARE);
+        if (is_eligible(planner, segment) && live <= planner->room && worthwhile) {
             best = segment;
             most_freed = total - live;
         }

@@ -19,7 +19,7 @@ int merge_plan(const nidus_store *store, const struct manifest *manifest,
                nidus_error *err);
 
 /* For a disk too full for that plan: adds what is live in the one file that fits in `room` and
- * whose removal frees the most, if there is one. */
+ * whose removal frees the most, if that is over an eighth of it. */
 int merge_plan_rescue(const struct manifest *manifest, uint64_t room, struct rewrite *rewrite,
                       nidus_error *err);
 

@@ -98,7 +98,7 @@ START_TEST(a_failure_of_any_call_is_reported_and_loses_nothing)
 {
     workload_prepare();
     struct crashes crashes = {.rng = rng_new((uint64_t)_i)};
-    const unsigned stride = amount(23, 1, 1);
+    const unsigned stride = amount(13, 1, 1);
     unsigned cases = 0;
     unsigned reported = 0;
     for (unsigned call = (unsigned)rng_below(&crashes.rng, stride);; call += stride) {

@@ -3,10 +3,12 @@
 #include "unit/crash/survivor.h"
 #include "unit/crash/workload.h"
 
+#include <stdio.h>
+
 enum {
     FEWEST_STATES = SANITIZED ? 500 : 10000, /* for each of the two modes */
     STATES_AT_A_CHANGE = SANITIZED ? 1 : 20,
-    RECRASH_ONE_IN = SANITIZED ? 200 : 50,
+    RECRASH_ONE_IN = SANITIZED ? 200 : 40,
     FEW_STATES = 4, /* at each call after an omission: most show at once */
     MANY_STATES = 256,
     OMISSION_STRIDE = SANITIZED ? 7 : 1
@@ -107,7 +109,7 @@ static int omit_one_sync(void *context, enum sim_call call, const char *name)
         return 0;
     omission->made = true;
     omission->need = need_of(&omission->run, call, name);
-    *stpncpy(omission->name, name, sizeof omission->name - 1) = '\0';
+    (void)snprintf(omission->name, sizeof omission->name, "%s", name);
     return SIM_PRETEND;
 }
 

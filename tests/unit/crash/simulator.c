@@ -42,7 +42,9 @@ static void *resized(void *block, size_t size)
 
 static void copy_name(char to[FS_NAME_BYTES], const char *name)
 {
-    *stpncpy(to, name, FS_NAME_BYTES - 1) = '\0';
+    const size_t size = strlen(name) + 1;
+    REQUIRE(size <= FS_NAME_BYTES, "%s is too long", name);
+    memcpy(to, name, size);
 }
 
 static struct sim_name *find_name(struct sim_directory *directory, const char *name)

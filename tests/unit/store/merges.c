@@ -2,6 +2,7 @@
 #include "fixture.h"
 
 #include "store/care.h"
+#include "store/merge_plan.h"
 #include "store/rewrite.h"
 
 #include <stdio.h>
@@ -44,6 +45,37 @@ START_TEST(a_part_is_rewritten_once_the_compact_ratio_of_it_is_dead)
     merge_all(store);
     ck_assert_uint_eq(describe(store, "c").deleted, off ? 310 : 0);
     ck_assert_uint_eq(describe(store, "c").count, 690);
+    close_store(store);
+    memory_disk_release(disk);
+}
+END_TEST
+
+static size_t rescue_jobs(nidus_store *store, uint64_t room)
+{
+    nidus_error err;
+    struct rewrite rewrite = {0};
+    nidus_snapshot *snapshot = take(store);
+    assert_ok(merge_plan_rescue(snapshot->manifest, room, &rewrite, &err));
+    const size_t jobs = rewrite.job_count;
+    rewrite_free(&rewrite);
+    nidus_snapshot_release(snapshot);
+    return jobs;
+}
+
+START_TEST(a_tight_disk_rewrites_only_a_whole_file_that_fits_and_is_worth_it)
+{
+    struct memory_disk *disk = disk_new();
+    nidus_store *store = open_writer(disk);
+    put(store, "a", 0, 100, 1);
+    put(store, "b", 0, 100, 1);
+    checkpoint(store);
+    erase(store, "a", 0, 5);
+    checkpoint(store);
+    ck_assert_uint_eq(rescue_jobs(store, UINT64_MAX), 0);
+    erase(store, "a", 5, 55);
+    checkpoint(store);
+    ck_assert_uint_eq(rescue_jobs(store, describe(store, "b").bytes), 0);
+    ck_assert_uint_eq(rescue_jobs(store, UINT64_MAX), 2);
     close_store(store);
     memory_disk_release(disk);
 }
@@ -185,6 +217,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_test(tests, parts_of_one_size_are_merged_so_that_few_remain);
     tcase_add_loop_test(tests, a_part_is_rewritten_once_the_compact_ratio_of_it_is_dead, 0, 2);
+    tcase_add_test(tests, a_tight_disk_rewrites_only_a_whole_file_that_fits_and_is_worth_it);
     tcase_add_test(tests, small_collections_share_files);
     tcase_add_test(tests, records_that_die_during_a_merge_are_dead_in_its_part);
     tcase_add_test(tests, sections_longer_than_a_write_keep_their_checksums);
