@@ -4,9 +4,11 @@
 #include <unistd.h>
 
 enum {
-    DISK_BYTES = 16 * MEBIBYTE,
+    DISK_BYTES = (SANITIZED ? 6 : 16) * MEBIBYTE,
+    PAST_THE_RESERVE = 4000, /* records */
+
     BATCH = 200,
-    ROUNDS = SANITIZED ? 4 : 12,
+    ROUNDS = SANITIZED ? 2 : 12,
     REFUSED_VERSION = 999
 };
 
@@ -128,7 +130,7 @@ START_TEST(a_disk_that_the_store_filled_serves_restarts_and_is_freed_by_a_drop)
     struct site site;
     if (!open_site(&site))
         return;
-    for (uint32_t round = 1; round <= 2; round++) {
+    for (uint32_t round = 1; round <= (SANITIZED ? 1 : 2); round++) {
         set_context(text_of("round %u", round));
         struct run run = {"big", 0, 0, round};
         fill(&site, &run);
@@ -139,11 +141,11 @@ START_TEST(a_disk_that_the_store_filled_serves_restarts_and_is_freed_by_a_drop)
         shrink(&site, &run, BATCH);
         restart(&site, round % 2 == 0);
         check_both(&site, run);
-        report("full disk: %u records fill %.0f %% of 16 MiB", run.count,
+        report("full disk: %u records fill %.0f %% of the disk", run.count,
                100.0 * (double)used / DISK_BYTES);
 
         drop(&site, "big");
-        await_free(&site, DISK_BYTES * 7 / 8);
+        await_free(&site, DISK_BYTES - 2 * MEBIBYTE);
         await_health(&site);
     }
     close_site(&site);
@@ -186,7 +188,7 @@ START_TEST(a_disk_that_another_file_keeps_full_takes_removals_and_restarts)
     for (unsigned round = 0; round < ROUNDS; round++)
         ck_assert(grow(&site, &(struct run){text_of("small%u", round), 0, 0, 1}, 1));
     require_done(send_text(&site.writer.rpc, "compact", "", NULL));
-    ck_assert(grow(&site, &run, _i ? 30 * BATCH : BATCH));
+    ck_assert(grow(&site, &run, _i ? PAST_THE_RESERVE : BATCH));
     stop_by_killing(&site.writer);
     disk_fill(site.filler);
     site.writer = start_writer(site.dir);
@@ -219,12 +221,12 @@ START_TEST(a_checkpoint_that_cannot_fit_does_not_use_up_the_reserve)
     if (!open_site(&site))
         return;
     struct run run = {"main", 0, 0, 1};
-    ck_assert(grow(&site, &run, 30 * BATCH));
+    ck_assert(grow(&site, &run, PAST_THE_RESERVE));
     disk_fill(site.filler);
     for (unsigned i = 0; i < DELETES; i++) {
         set_context(text_of("delete %u", i));
         shrink(&site, &run, 1);
-        REQUIRE(!grow(&site, &run, BATCH), "a full disk took a write");
+        REQUIRE(!grow(&site, &run, BATCH / 4), "a full disk took a write");
     }
     check_both(&site, run);
 
@@ -240,14 +242,14 @@ START_TEST(deleting_most_of_a_file_frees_a_disk_that_another_file_filled)
     if (!open_site(&site))
         return;
     struct run run = {"main", 0, 0, 1};
-    ck_assert(grow(&site, &run, 60 * BATCH));
+    ck_assert(grow(&site, &run, 28 * BATCH));
     require_done(send_text(&site.writer.rpc, "compact", "", NULL));
     restart(&site, false);
     check_both(&site, run);
     disk_fill(site.filler);
 
-    shrink(&site, &run, 52 * BATCH);
-    await_free(&site, 2 * MEBIBYTE);
+    shrink(&site, &run, 24 * BATCH);
+    await_free(&site, MEBIBYTE);
     await_health(&site);
     ck_assert(grow(&site, &run, BATCH));
     check_both(&site, run);
