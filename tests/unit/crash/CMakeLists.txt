@@ -1,3 +1,8 @@
+# These start no thread, so the thread sanitizer has nothing to find in them.
+if(NIDUS_SANITIZE MATCHES thread)
+  return()
+endif()
+
 add_library(test_crash STATIC digest.c fault.c power_cut.c run.c simulator.c survivor.c workload.c)
 target_link_libraries(test_crash PUBLIC test_durability)
 
