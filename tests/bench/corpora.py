@@ -108,11 +108,32 @@ def _noise() -> tuple[Matrix, Matrix]:
     return matrix[:ROWS], matrix[ROWS:]
 
 
+def _clustered() -> tuple[Matrix, Matrix]:
+    """A million rows: overlapping clusters of unequal size and width, on a curved surface."""
+    rows, clusters, latent, hidden, dim = 1_000_000, 1_000, 32, 256, 128
+    random = np.random.default_rng(SEED)
+
+    def normal(*shape: int) -> Matrix:
+        return random.standard_normal(shape, np.float32)
+
+    centres, widths = normal(clusters, latent), 0.5 * np.exp(0.3 * normal(clusters, latent))
+    shares = random.lognormal(size=clusters)
+    bend, spread = normal(latent, hidden) / latent**0.5, normal(hidden, dim) / hidden**0.5
+    parts = []
+    for _ in range((rows + QUERIES) // SHARD):
+        chosen = random.choice(clusters, SHARD, p=shares / shares.sum())
+        points = centres[chosen] + widths[chosen] * normal(SHARD, latent)
+        parts.append(np.maximum(points @ bend, 0) @ spread + 0.05 * normal(SHARD, dim))
+    matrix = np.concatenate(parts, dtype=np.float32)
+    return matrix[:rows], matrix[rows:]
+
+
 MAKERS: dict[str, tuple[str, Callable[[], tuple[Matrix, Matrix]]]] = {
     "fashion": ("euclidean", _fashion),
     "glosses384": ("cosine", lambda: _embedded("all-MiniLM-L6-v2")),
     "glosses768": ("cosine", lambda: _embedded("all-mpnet-base-v2")),
     "noise": ("dot", _noise),
+    "clustered": ("euclidean", _clustered),
 }
 
 

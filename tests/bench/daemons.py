@@ -66,6 +66,9 @@ class Daemon:
             before = now
             time.sleep(0.25)
 
+    def cpu_seconds(self) -> float:
+        return self._ticks() / os.sysconf("SC_CLK_TCK")
+
     def _ticks(self) -> int:
         fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
         user, system = fields[11:13]

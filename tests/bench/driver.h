@@ -45,6 +45,14 @@ struct exchange {
 const char *drive_requests(const char *socket, const char *method, size_t clients, size_t pause,
                            size_t count, struct exchange *exchanges, struct interval *times);
 
+/* Sends the requests over one connection, with `window` of them in flight. */
+const char *drive_pipeline(const char *socket, const char *method, size_t window, size_t count,
+                           struct exchange *exchanges, struct interval *time);
+
+/* An open loop: `rate` requests fall due each second, and each is timed from when it was due. */
+const char *drive_schedule(const char *socket, const char *method, size_t rate, size_t count,
+                           struct exchange *exchanges, struct interval *times);
+
 /* Upserts rows with ids from `first_id`, `batch` in each commit and `window` commits in flight. */
 const char *drive_load(const char *socket, const char *collection, const float *vectors,
                        size_t rows, size_t dim, size_t first_id, size_t batch, size_t window,
@@ -53,6 +61,28 @@ const char *drive_load(const char *socket, const char *collection, const float *
 /* Starts a daemon, and repeats a request until it is answered. The caller ends the process. */
 const char *drive_start(char *const *argv, const char *socket, const char *method,
                         struct exchange *exchange, int *pid, struct interval *time);
+
+/* ---- engine.c: libnidus, in this process ---- */
+
+/* Opens a store read-only, with one thread for each search. */
+const char *engine_open(const char *dir, void **store);
+const char *engine_close(void *store);
+
+/* Shares the queries among threads, with a snapshot and a call for each. Fills k ids for each. */
+const char *engine_search(void *store, const char *collection, const float *queries, size_t count,
+                          size_t dim, size_t k, size_t ef, double recall, const void *filter,
+                          size_t filter_size, size_t threads, int64_t *ids, struct interval *time);
+
+/* ---- footprint.c: the bytes that a segment's last part gives to its index ---- */
+
+struct footprint {
+    uint64_t rows;
+    uint64_t coarse_codes;
+    uint64_t codes; /* the coarse ones too */
+    uint64_t graph;
+};
+
+const char *segment_footprint(const uint8_t *bytes, size_t size, struct footprint *out);
 
 /* ---- baselines.c: the same work with nothing of nidus in it ---- */
 

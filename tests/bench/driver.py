@@ -79,7 +79,7 @@ class Driver:
     def __init__(self, build: Path) -> None:
         self._library = ctypes.CDLL(str(build / "tests" / "bench" / "libbench_driver.so"))
 
-    def _run(self, name: str, *arguments: object) -> None:
+    def run(self, name: str, *arguments: object) -> None:
         function = self._library[name]
         function.restype = c_char_p
         problem = function(*map(_to_c, arguments))
@@ -95,16 +95,28 @@ class Driver:
         self, socket: Path, method: str, requests: Sequence[Args], clients: int, pause: int
     ) -> tuple[Times, list[Any]]:
         exchanges, times = _exchanges(requests), Times.blank(len(requests))
-        self._run("drive_requests", socket, method, clients, pause, len(requests), exchanges, times)
+        self.run("drive_requests", socket, method, clients, pause, len(requests), exchanges, times)
+        return times, [self._take_result(exchange) for exchange in exchanges]
+
+    def pipeline(
+        self, socket: Path, method: str, requests: Sequence[Args], window: int
+    ) -> tuple[Times, list[Any]]:
+        exchanges, time = _exchanges(requests), Times.blank(1)
+        self.run("drive_pipeline", socket, method, window, len(requests), exchanges, time)
+        return time, [self._take_result(exchange) for exchange in exchanges]
+
+    def schedule(
+        self, socket: Path, method: str, requests: Sequence[Args], rate: int
+    ) -> tuple[Times, list[Any]]:
+        exchanges, times = _exchanges(requests), Times.blank(len(requests))
+        self.run("drive_schedule", socket, method, rate, len(requests), exchanges, times)
         return times, [self._take_result(exchange) for exchange in exchanges]
 
     def load(
         self, socket: Path, collection: str, rows: Matrix, first_id: int, batch: int, window: int
     ) -> Times:
         time = Times.blank(1)
-        self._run(
-            "drive_load", socket, collection, rows, *rows.shape, first_id, batch, window, time
-        )
+        self.run("drive_load", socket, collection, rows, *rows.shape, first_id, batch, window, time)
         return time
 
     def start(
@@ -114,7 +126,7 @@ class Driver:
         argv = (c_char_p * (len(command) + 1))(*map(os.fsencode, command), None)
         exchanges, pid, time = _exchanges([args]), ctypes.c_int(), Times.blank(1)
         try:
-            self._run("drive_start", argv, socket, method, exchanges, byref(pid), time)
+            self.run("drive_start", argv, socket, method, exchanges, byref(pid), time)
         except RuntimeError:
             if pid.value > 0:
                 os.kill(pid.value, signal.SIGKILL)
@@ -123,17 +135,17 @@ class Driver:
 
     def bare_round_trips(self, request_size: int, reply_size: int, pause: int, count: int) -> Times:
         times = Times.blank(count)
-        self._run("bare_round_trips", request_size, reply_size, pause, count, times)
+        self.run("bare_round_trips", request_size, reply_size, pause, count, times)
         return times
 
     def bare_appends(self, path: Path, rows: Matrix, batch: int) -> Times:
         count = len(rows) // batch
         times = Times.blank(count)
-        self._run("bare_appends", path, rows, batch * rows[0].nbytes, count, times)
+        self.run("bare_appends", path, rows, batch * rows[0].nbytes, count, times)
         path.unlink()
         return times
 
     def bare_reads(self, size: int, threads: int, count: int) -> Times:
         words, times = np.arange(size // 8, dtype=np.uint64), Times.blank(count)
-        self._run("bare_reads", words, len(words), threads, count, times)
+        self.run("bare_reads", words, len(words), threads, count, times)
         return times

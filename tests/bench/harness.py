@@ -24,6 +24,8 @@ class Bench:
     data: list[str]  # the data sets named on the command line
     driver: Driver
     report: Report
+    built_only: bool = False  # leave out the peers whose indexes would have to be built
+    plots: Path | None = None
     _numbers: Iterator[int] = field(default_factory=count)
 
     def datasets(self, *usual: str) -> Iterator[Dataset]:

@@ -9,9 +9,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import corpora
+import suite_approximate
 import suite_exact
+import suite_filters
+import suite_indexing
 import suite_input
 import suite_scale
+import suite_serving
 import suite_small
 import suite_writes
 from driver import Driver
@@ -28,6 +32,13 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "million": suite_scale.million,
     "collections": suite_small.collections,
     "input": suite_input.growth,
+    "indexing": suite_indexing.build,
+    "memory": suite_indexing.memory,
+    "approximate": suite_approximate.peers,
+    "recall": suite_approximate.recall,
+    "filters": suite_filters.filters,
+    "sockets": suite_serving.sockets,
+    "churn": suite_serving.churn,
 }
 
 
@@ -48,14 +59,19 @@ def main() -> None:
     parser.add_argument("build", type=Path, help="a build directory, with the tests built")
     parser.add_argument("suites", nargs="*", metavar="suite", help=f"any of {', '.join(SUITES)}")
     parser.add_argument("--data", nargs="+", default=[], choices=corpora.MAKERS)
+    parser.add_argument("--built-only", action="store_true", help="build no peer's index")
+    parser.add_argument("--plots", type=Path, metavar="DIR", help="where to draw the sweeps")
     options = parser.parse_args()
     for unknown in set(options.suites) - set(SUITES):
         parser.error(f"no suite is called {unknown}")
 
     build = options.build.resolve()
     corpora.CACHE.mkdir(parents=True, exist_ok=True)
+    if options.plots:
+        options.plots.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=corpora.CACHE) as scratch, TemporaryDirectory() as sockets:
         bench = Bench(build, Path(scratch), Path(sockets), options.data, Driver(build), Report())
+        bench.built_only, bench.plots = options.built_only, options.plots
         _describe_machine(bench)
         for name in options.suites or SUITES:
             SUITES[name](bench)

@@ -18,6 +18,7 @@ def megabytes(size: float) -> str:
 @dataclass
 class Report:
     verdicts: list[str] = field(default_factory=list)
+    omissions: list[str] = field(default_factory=list)
 
     def heading(self, text: str) -> None:
         print(f"\n{text}", flush=True)
@@ -39,3 +40,6 @@ class Report:
         if self.verdicts:
             self.heading("Targets")
             print("\n".join(self.verdicts))
+        if self.omissions:
+            self.heading("Left out")
+            print("\n".join(f"  {line}" for line in dict.fromkeys(self.omissions)))

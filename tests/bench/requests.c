@@ -7,6 +7,7 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 enum { START_PATIENCE_SECONDS = 30, START_POLL_MICROSECONDS = 20 };
@@ -38,18 +39,21 @@ static int connect_client(const char *socket, nidus_client **out)
     return *out != NULL ? nidus_client_call(*out, "health", NULL, 0, NULL) : NIDUS_CLIENT_IO;
 }
 
-static int call(nidus_client *client, const char *method, struct exchange *exchange, double *end)
+static int keep_result(const nidus_client *client, struct exchange *exchange)
 {
-    const int rc = nidus_client_call(client, method, exchange->args, exchange->args_size, NULL);
-    *end = seconds_now();
-    if (rc != NIDUS_CLIENT_OK)
-        return rc;
     const void *result = nidus_client_result(client, &exchange->result_size);
     exchange->result = malloc(exchange->result_size);
     if (exchange->result == NULL)
         return NIDUS_CLIENT_IO;
     memcpy(exchange->result, result, exchange->result_size);
     return NIDUS_CLIENT_OK;
+}
+
+static int call(nidus_client *client, const char *method, struct exchange *exchange, double *end)
+{
+    const int rc = nidus_client_call(client, method, exchange->args, exchange->args_size, NULL);
+    *end = seconds_now();
+    return rc == NIDUS_CLIENT_OK ? keep_result(client, exchange) : rc;
 }
 
 static void *send_requests(void *argument)
@@ -84,6 +88,48 @@ const char *drive_requests(const char *socket, const char *method, size_t client
     for (size_t i = 0; i < started; i++)
         pthread_join(threads[i], NULL);
     return started + 1 < clients ? "cannot start so many clients" : atomic_load(&crowd.problem);
+}
+
+const char *drive_pipeline(const char *socket, const char *method, size_t window, size_t count,
+                           struct exchange *exchanges, struct interval *time)
+{
+    uint64_t *tickets = calloc(count, sizeof *tickets);
+    if (tickets == NULL)
+        return "out of memory";
+    nidus_client *client = NULL;
+    int rc = connect_client(socket, &client);
+    time->start = seconds_now();
+    for (size_t sent = 0, received = 0; rc == NIDUS_CLIENT_OK && received < count;) {
+        if (sent < count && sent - received < window) {
+            const struct exchange *next = &exchanges[sent];
+            rc = nidus_client_call(client, method, next->args, next->args_size, &tickets[sent++]);
+            continue;
+        }
+        rc = nidus_client_receive(client, tickets[received]);
+        if (rc == NIDUS_CLIENT_OK)
+            rc = keep_result(client, &exchanges[received++]);
+    }
+    time->end = seconds_now();
+    free(tickets);
+    return finish(client, rc);
+}
+
+const char *drive_schedule(const char *socket, const char *method, size_t rate, size_t count,
+                           struct exchange *exchanges, struct interval *times)
+{
+    /* By default a sleep may last 50 µs longer, which would count as the daemon's. */
+    prctl(PR_SET_TIMERSLACK, 1UL);
+    nidus_client *client = NULL;
+    int rc = connect_client(socket, &client);
+    const double start = seconds_now();
+    for (size_t i = 0; rc == NIDUS_CLIENT_OK && i < count; i++) {
+        times[i].start = start + (double)i / (double)rate;
+        const double early = times[i].start - seconds_now();
+        if (early > 0)
+            pause_for((size_t)(early * 1e6) + 1);
+        rc = call(client, method, &exchanges[i], &times[i].end);
+    }
+    return finish(client, rc);
 }
 
 const char *drive_load(const char *socket, const char *collection, const float *vectors,

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import peers
 import truth
-from corpora import MAKERS, Dataset
+from corpora import Dataset
 from daemons import search_args
 from driver import Args, Times
 from harness import Bench
@@ -15,6 +15,7 @@ from report import duration, megabytes
 
 T = TypeVar("T")
 
+DATA = ("fashion", "glosses384", "glosses768", "noise")
 K = 10
 ROUNDS = 5  # the contestants take turns, so that a slow spell of the machine falls on all
 PEER_QUERIES = 10  # in each round
@@ -39,7 +40,7 @@ def _spread(times: Times) -> str:
 
 
 def one_thread(bench: Bench) -> None:
-    for data in bench.datasets(*MAKERS):
+    for data in bench.datasets(*DATA):
         bench.report.heading(f"Exact top-{K}, one thread: {_title(data)}")
         known, requests = truth.load(data), _requests(data)
         rivals = {"faiss IndexFlat": peers.faiss_flat(data), "NumPy": peers.numpy_flat(data)}
@@ -92,7 +93,7 @@ def two_threads(bench: Bench) -> None:
 
 
 def batch(bench: Bench) -> None:
-    for data in bench.datasets(*MAKERS):
+    for data in bench.datasets(*DATA):
         bench.report.heading(f"{truth.QUERIES:,} exact queries at once: {_title(data)}")
         known, request = truth.load(data), {"queries": _requests(data)}
         queries, faiss = data.queries[: truth.QUERIES], peers.faiss_flat(data)

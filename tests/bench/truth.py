@@ -88,3 +88,18 @@ def load(data: Dataset) -> Truth:
     if not path.exists():
         corpora.save(path, -np.sort(-_scores(data, _nearest(data))))
     return Truth(data, np.load(path))
+
+
+def right_ids(data: Dataset, k: int, mask: NDArray[np.bool_] | None = None) -> Ids:
+    """For each query the best k of the rows in `mask`, and those tied with the last; then -1."""
+    checksum = zlib.crc32(data.queries[:QUERIES].data, zlib.crc32(data.base[::100].tobytes()))
+    checksum = checksum if mask is None else zlib.crc32(mask.data, checksum)
+    path = corpora.CACHE / "truth" / f"{data.name}.{data.metric}.{checksum:08x}.top{k}.npy"
+    if not path.exists():
+        rows = np.arange(len(data.base)) if mask is None else np.flatnonzero(mask)
+        ids = rows[_nearest(Dataset(data.name, data.metric, data.base[rows], data.queries))]
+        scores = _scores(data, ids)
+        last = -np.sort(-scores)[:, k - 1 : k]
+        right = scores >= last - TOLERANCE * np.abs(last)
+        corpora.save(path, np.where(right, ids, -1)[:, right.any(axis=0)])
+    return np.asarray(np.load(path), np.int64)
