@@ -8,7 +8,7 @@
 #define CAUTION 1.5
 
 enum {
-    HOPELESS_SHARE = 2, /* a walk that has met this share of the rows is slower than any scan */
+    HOPELESS_SHARE = 3, /* a walk that has met this share of the rows is slower than any scan */
     PILOTS = 32 /* the trials that go on when they have found everything, to show the cost */
 };
 

@@ -7,6 +7,8 @@ enum {
     FEWEST_TRIALS = 256,
     MOST_TRIALS = 1000,
     TRIALS_AT_ONCE = 64,
+    ROWS_PER_DEPTH = 48,
+    SPARE_DEPTH = 32,
     SAMPLE_PURPOSE = 2,
 
     /* A precision will do if it ranks nearly all of the true first ten among its first twenty. */
@@ -32,9 +34,20 @@ static bool precedes(void *context, const struct scan_hit *a, const struct scan_
     return a->row < b->row;
 }
 
+/* How many neighbours a trial needs. The curve is left empty at depths that only a scan will serve,
+ * and there is room for some ties past the last that is measured. */
+static uint32_t useful_depth(uint32_t rows)
+{
+    uint32_t row = CURVE_DEPTHS - 1;
+    while (curve_depths[row] > rows / ROWS_PER_DEPTH && curve_depths[row] > PRECISION_DEPTH)
+        row--;
+    return (uint32_t)min_u64(curve_depths[row] + SPARE_DEPTH, CURVE_DEEPEST);
+}
+
 /* Takes one node from each of `count` equal stretches of them. */
 static void sample_nodes(const struct draft *draft, uint64_t nodes, struct trials *trials)
 {
+    const uint32_t depth = useful_depth(draft->rows);
     uint32_t row = 0;
     uint64_t passed = 0;
     for (size_t i = 0; i < trials->count; i++) {
@@ -49,7 +62,7 @@ static void sample_nodes(const struct draft *draft, uint64_t nodes, struct trial
         trial->node = row;
         trials->queries[i] = (struct scan_query){
             .vector = space_vector(&draft->graph.space, row),
-            .k = CURVE_DEEPEST,
+            .k = depth,
             .floor = -INFINITY,
             .accept = is_another,
             .context = trial,
