@@ -82,8 +82,12 @@ static int replay_logs(struct loaded *loaded, enum load_role role, nidus_error *
         loaded->head.state == HEAD_CURRENT && head_belongs(&loaded->head, manifest);
     if (role != LOAD_READER || !loaded->head_is_ours)
         return replay_valid_prefix(loaded, err);
-    const uint64_t target =
-        max_u64(loaded->head.words[HEAD_PUBLISHED], manifest_last_closed_seq(manifest));
+
+    /* This is read after the manifest, which may lack parts that the latest commits emptied. */
+    uint64_t published = 0;
+    if (!head_load(&loaded->head, HEAD_PUBLISHED, &published))
+        return replay_valid_prefix(loaded, err);
+    const uint64_t target = max_u64(published, manifest_last_closed_seq(manifest));
     return replay_exactly(loaded->snapshot, &loaded->position, target, err);
 }
 

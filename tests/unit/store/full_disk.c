@@ -1,0 +1,75 @@
+/* Checkpoints that find no room. */
+#include "fixture.h"
+
+#include "store/care.h"
+
+static const struct fs_ops *plain;
+static nidus_store *writer;
+
+/* Gives `fs` calls of its own, for the caller to change. */
+static void take_over(struct fs *fs, struct fs_ops *ops)
+{
+    plain = fs->ops;
+    *ops = *plain;
+    fs->ops = ops;
+}
+
+static int no_free_space(struct fs *fs, uint64_t *bytes)
+{
+    (void)fs;
+    *bytes = 0;
+    return 0;
+}
+
+static void replace_every_record_and_shed_their_part(void)
+{
+    put(writer, "c", 0, 100, 2);
+    struct fs_ops full;
+    take_over(writer->engine.fs, &full);
+    full.free_space = no_free_space;
+    nidus_error err;
+    ck_assert_int_eq(checkpoint_run(writer->writer, 0, &err), NIDUS_NO_SPACE);
+    writer->engine.fs->ops = plain;
+}
+
+static int open_manifest_late(struct fs *fs, const char *name, enum fs_mode mode, intptr_t *handle)
+{
+    if (strcmp(name, NAME_MANIFEST) == 0) {
+        fs->ops = plain;
+        replace_every_record_and_shed_their_part();
+    }
+    return plain->open(fs, name, mode, handle);
+}
+
+START_TEST(a_backup_holds_the_commits_that_emptied_a_part_which_its_manifest_lacks)
+{
+    struct memory_disk *disk = disk_new();
+    struct memory_disk *copy = disk_new();
+    writer = open_writer(disk);
+    put(writer, "c", 0, 100, 1);
+    checkpoint(writer);
+
+    const struct engine engine = {.fs = disk_fs(disk), .kernels = writer->engine.kernels};
+    struct fs *destination = disk_fs(copy);
+    struct fs_ops slow;
+    take_over(engine.fs, &slow);
+    slow.open = open_manifest_late;
+    nidus_error err;
+    assert_ok(store_backup(&engine, destination, &(nidus_options){0}, &err));
+    fs_destroy(destination);
+    fs_destroy(engine.fs);
+    ck_assert_uint_eq(disk_count(disk, ".seg"), 0);
+
+    nidus_store *restored = open_reader(copy);
+    ck_assert_int_eq(version_of(restored, "c", 99), 2);
+    close_store(restored);
+    close_store(writer);
+    memory_disk_release(copy);
+    memory_disk_release(disk);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, a_backup_holds_the_commits_that_emptied_a_part_which_its_manifest_lacks);
+}
