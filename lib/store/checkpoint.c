@@ -72,13 +72,34 @@ static int rotate_log(struct writer *writer, nidus_snapshot **frozen, nidus_erro
     return rc;
 }
 
+/* A seal cannot be undone, and each log holds a descriptor until a checkpoint succeeds. So after a
+ * failure the log is sealed again only once its segment has been written on trial. */
+static int rehearse_if_last_failed(struct writer *writer, nidus_error *err)
+{
+    nidus_snapshot *snapshot = store_current(writer->store);
+    const struct manifest *current = snapshot->manifest;
+    int rc = NIDUS_OK;
+    if (current->spans[current->span_count - 1].log != writer->log) {
+        struct manifest *trial = NULL;
+        rc = fold_snapshot(snapshot, FOLD_TAILS, writer->fs,
+                           atomic_fetch_add(&writer->next_file, 1), &trial, err);
+        manifest_release(trial);
+        writer_clean_up(writer);
+    }
+    nidus_snapshot_release(snapshot);
+    return rc;
+}
+
 static int freeze(struct writer *writer, nidus_snapshot **frozen, nidus_error *err)
 {
     pthread_mutex_lock(&writer->committing);
     if (writer->log_end == LOG_START)
         *frozen = store_current(writer->store);
     pthread_mutex_unlock(&writer->committing);
-    return *frozen != NULL ? NIDUS_OK : rotate_log(writer, frozen, err);
+    if (*frozen != NULL)
+        return NIDUS_OK;
+    const int rc = rehearse_if_last_failed(writer, err);
+    return rc != NIDUS_OK ? rc : rotate_log(writer, frozen, err);
 }
 
 /* Installs a manifest that holds all of `frozen`, followed by `log` if there is one. */
@@ -141,7 +162,7 @@ static uint64_t least_segment_bytes(const nidus_snapshot *snapshot)
     return bytes * 7 / 8;
 }
 
-/* Each attempt starts a log, so hopeless ones would use up what room there is. */
+/* An attempt can start a log, so a hopeless one would use up what room there is. */
 static int checkpoint_if_it_can_fit(struct writer *writer, nidus_error *err)
 {
     nidus_snapshot *snapshot = store_current(writer->store);

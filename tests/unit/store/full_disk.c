@@ -3,6 +3,8 @@
 
 #include "store/care.h"
 
+#include <errno.h>
+
 static const struct fs_ops *plain;
 static nidus_store *writer;
 
@@ -69,7 +71,43 @@ START_TEST(a_backup_holds_the_commits_that_emptied_a_part_which_its_manifest_lac
 }
 END_TEST
 
+/* A quota does not show in the free space. */
+static int open_over_quota(struct fs *fs, const char *name, enum fs_mode mode, intptr_t *handle)
+{
+    if (mode == FS_CREATE && strstr(name, ".seg") != NULL)
+        return EDQUOT;
+    return plain->open(fs, name, mode, handle);
+}
+
+START_TEST(checkpoints_that_keep_failing_do_not_pile_up_logs)
+{
+    enum { ATTEMPTS = 20 };
+    struct memory_disk *disk = disk_new();
+    writer = open_writer(disk);
+    struct fs_ops limited;
+    take_over(writer->engine.fs, &limited);
+    limited.open = open_over_quota;
+    for (unsigned id = 0; id < ATTEMPTS; id++) {
+        put(writer, "c", id, 1, 1);
+        nidus_error err;
+        ck_assert_int_eq(checkpoint_run(writer->writer, 0, &err), NIDUS_NO_SPACE);
+    }
+    ck_assert_uint_eq(disk_count(disk, ".log"), 2);
+
+    writer->engine.fs->ops = plain;
+    checkpoint(writer);
+    ck_assert_uint_eq(disk_count(disk, ".log"), 1);
+    ck_assert_uint_eq(disk_count(disk, ".seg"), 1);
+    kill_writer(writer);
+    nidus_store *reader = open_reader(disk);
+    ck_assert_uint_eq(describe(reader, "c").count, ATTEMPTS);
+    close_store(reader);
+    memory_disk_release(disk);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, a_backup_holds_the_commits_that_emptied_a_part_which_its_manifest_lacks);
+    tcase_add_test(tests, checkpoints_that_keep_failing_do_not_pile_up_logs);
 }
