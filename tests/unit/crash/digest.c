@@ -67,6 +67,7 @@ static int ask_search(struct digester *digester)
         .collection_count = 1,
         .vector.bytes = {vector, sizeof vector},
         .k = NEAREST,
+        .exact = true,
     };
     nidus_result *result = NULL;
     const int rc = nidus_search(digester->snapshot, &query, 1, &result, digester->err);
@@ -92,6 +93,7 @@ static bool add_collection(void *context, const nidus_collection *collection)
     add_number(digester, collection->settings.dim);
     add_number(digester, (uint64_t)collection->settings.metric);
     add_number(digester, (uint64_t)collection->settings.index);
+    add_number(digester, collection->settings.m);
     add_number(digester, collection->count);
     add_number(digester, collection->vectors);
     for (size_t i = 0; digester->rc == NIDUS_OK && i < LENGTH(questions); i++)

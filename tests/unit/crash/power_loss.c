@@ -1,5 +1,6 @@
 /* Invariants 1, 2, 4, 5 and 6: the power goes at every I/O call of the workload. */
 #include "base/system.h"
+#include "store/writer.h"
 #include "unit/crash/survivor.h"
 #include "unit/crash/workload.h"
 
@@ -23,6 +24,13 @@ struct sweep {
     unsigned calls;
 };
 
+/* Checking takes time, which must not bring on a sync: a seed would not repeat its run. */
+static void stop_the_clock(const struct run_state *run)
+{
+    if (run->writer != NULL)
+        atomic_store(&run->writer->writer->waiting_since, 0);
+}
+
 static int crash_here(void *context, enum sim_call call, const char *name)
 {
     struct sweep *sweep = context;
@@ -32,6 +40,7 @@ static int crash_here(void *context, enum sim_call call, const char *name)
                            : survivor_check_many(&sweep->crashes, &sweep->run, STATES_AT_A_CHANGE);
     REQUIRE(sound, "step %zu, call %u, on %s: %s", sweep->step, sweep->calls, name,
             sweep->crashes.fault.message);
+    stop_the_clock(&sweep->run);
     workload_overlap(&sweep->run, sweep->step, call, name);
     return 0;
 }
@@ -104,6 +113,7 @@ static int omit_one_sync(void *context, enum sim_call call, const char *name)
     if (call != CALL_LOOK && omission->need == REQUIRED)
         survivor_check_many(&omission->crashes, &omission->run, omission->states);
 
+    stop_the_clock(&omission->run);
     workload_overlap(&omission->run, omission->step, call, name);
     if (call < CALL_SYNC || omission->made || omission->syncs_before-- > 0)
         return 0;

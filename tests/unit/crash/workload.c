@@ -1,5 +1,6 @@
 #include "unit/crash/workload.h"
 
+#include "store/indexing.h"
 #include "system/durability/records.h"
 #include "unit/crash/digest.h"
 
@@ -27,6 +28,7 @@ struct step {
 /* clang-format on */
 
 static const nidus_settings euclidean = {.metric = NIDUS_EUCLIDEAN};
+static const nidus_settings graph = {.index = NIDUS_INDEX_HNSW, .m = 4, .ef_construction = 8};
 
 /* Add a line here, and every sweep covers it. Each commit must change some answer, and a
  * commit must follow each checkpoint or compaction, for workload_overlap. */
@@ -40,12 +42,12 @@ static struct step steps[] = {
            {"notes", 4, 4, {.kind = NIDUS_UPSERT}}),
     COMMIT({"spare", .op = {.kind = NIDUS_CREATE, .settings = &euclidean}}),
     {.action = run_flush},
-    COMMIT({"spare", 0, 3, {.kind = NIDUS_UPSERT}}),
+    COMMIT({"spare", 0, 3, {.kind = NIDUS_UPSERT}}, {"docs", .op = {.kind = NIDUS_CONFIGURE, .settings = &graph}}),
     {.action = run_read},
     {.action = run_checkpoint},
     COMMIT({"docs", 0, 2, {.kind = NIDUS_UPDATE}}),
     COMMIT({"notes", .op = {.kind = NIDUS_SET_META, .meta = TEXT("\x81\xa1k\xa1v")}}),
-    {.action = run_merge},
+    {.action = run_merge}, /* it builds a graph, which the compaction rebuilds */
     {.action = run_kill},
 
     {.action = run_open},
@@ -95,8 +97,20 @@ static void fill_change(struct change *change, uint32_t version)
     }
 }
 
+static bool has_graph(nidus_store *store)
+{
+    struct catalog_walk walk = {0};
+    for (const struct collection *each; (each = catalog_next(&store->current->catalog, &walk));)
+        for (size_t i = 0; i < each->slice_count; i++)
+            if (each->slices[i].part != NULL &&
+                indexing_is_current(&each->slices[i], &each->settings))
+                return true;
+    return false;
+}
+
 static void learn_answers(void)
 {
+    bool built_graph = false;
     struct run_state run = {.sim = simulator_new()};
     for (size_t step = 0; step < LENGTH(steps); step++) {
         if (steps[step].action == run_backup)
@@ -109,6 +123,7 @@ static void learn_answers(void)
         if (steps[step].action == run_merge) {
             nidus_get_status(run.writer, &after);
             REQUIRE(after.merges > before.merges, "step %zu has nothing to merge", step);
+            built_graph |= has_graph(run.writer);
         }
         if (steps[step].action != NULL)
             continue;
@@ -118,6 +133,7 @@ static void learn_answers(void)
         for (uint64_t earlier = 0; earlier < digest.seq; earlier++)
             REQUIRE(hashes[earlier] != digest.hash, "step %zu changes no answer", step);
     }
+    REQUIRE(built_graph, "no merge builds a graph");
     run_end(&run);
 }
 
