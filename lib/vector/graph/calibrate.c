@@ -22,6 +22,7 @@ struct outcome {
 struct calibration {
     const struct trials *trials;
     uint32_t row;
+    bool without_kin; /* the trials that have none keep their outcomes */
     struct outcome *outcomes;
 };
 
@@ -39,24 +40,37 @@ static uint16_t count_found(const struct walk *walk, const uint64_t *keys, uint3
     return found;
 }
 
+/* Every walk starts at the entry, so that stays in. It can only help a trial that it is kin to. */
+static void leave_out(const struct draft *draft, const struct trial *trial, struct answer answer,
+                      struct walk *walk)
+{
+    walk_avoid(walk, trial->node);
+    for (const struct scan_hit *kin = trial->hits; kin < answer.hits; kin++)
+        if (draft->node_of[kin->row] != draft->head->entry)
+            walk_avoid(walk, draft->node_of[kin->row]);
+}
+
 static int run_trial(struct draft *draft, struct hand *hand, void *context, size_t item)
 {
     const struct calibration *calibration = context;
-    const struct scan_query *query = &calibration->trials->queries[item];
-    const uint32_t node = calibration->trials->each[item].node;
+    const struct trial *trial = &calibration->trials->each[item];
+    if (calibration->without_kin && trial->kin == 0)
+        return NIDUS_OK;
+    struct answer answer = trial_answer(calibration->trials, item, calibration->without_kin);
     const uint32_t depth = curve_depths[calibration->row];
     struct outcome *outcome = &calibration->outcomes[item];
     struct walk *walk = &hand->walk;
-    *outcome = (struct outcome){.valid = node != draft->head->entry && depth <= query->hit_count};
+    *outcome =
+        (struct outcome){.valid = trial->node != draft->head->entry && depth <= answer.count};
     if (!outcome->valid)
         return NIDUS_OK;
 
     uint64_t keys[CURVE_DEEPEST];
-    const uint32_t equals = trial_equals(query, depth);
-    int rc = trial_begin(calibration->trials, item, equals, hand, keys);
+    answer = answer_equals(answer, depth);
+    int rc = trial_begin(trial, answer, hand, keys);
     if (rc != NIDUS_OK)
         return rc;
-    walk_avoid(walk, node);
+    leave_out(draft, trial, answer, walk);
     rc = walk_descend(walk, 0, &hand->err);
     uint16_t found = 0;
     for (uint32_t step = 0; rc == NIDUS_OK && step < CURVE_STEPS; step++) {
@@ -64,7 +78,8 @@ static int run_trial(struct draft *draft, struct hand *hand, void *context, size
                              (found < depth || is_pilot(calibration, item));
         if (step == 0 || goes_on) {
             rc = walk_run(walk, 0, curve_reach(calibration->row, step), &hand->err);
-            found = rc == NIDUS_OK ? (uint16_t)min_u64(depth, count_found(walk, keys, equals)) : 0;
+            found = rc == NIDUS_OK ? (uint16_t)min_u64(depth, count_found(walk, keys, answer.count))
+                                   : 0;
         }
         outcome->found[step] = found;
         outcome->visited[step] = (uint32_t)walk->met;
@@ -105,18 +120,28 @@ static float mean_visited(const struct calibration *calibration, uint32_t step, 
     return (float)(count > 0 ? sum / count : rows);
 }
 
+/* The curve keeps the worse of the two tries. */
+static int measure_row(struct draft *draft, struct calibration *calibration, nidus_error *err)
+{
+    float *recall = draft->head->curve.recall[calibration->row];
+    float *visited = draft->head->curve.visited[calibration->row];
+    const int rc = draft_share(draft, calibration->trials->count, run_trial, calibration, err);
+    for (uint32_t step = 0; rc == NIDUS_OK && step < CURVE_STEPS; step++) {
+        const float found = cautious_recall(calibration, step);
+        recall[step] = calibration->without_kin ? fminf(recall[step], found) : found;
+        visited[step] = fmaxf(visited[step], mean_visited(calibration, step, draft->rows));
+    }
+    return rc;
+}
+
 int calibrate(struct draft *draft, const struct trials *trials, nidus_error *err)
 {
-    struct curve *curve = &draft->head->curve;
     struct outcome *outcomes = mem_alloc_array(trials->count, sizeof *outcomes);
     int rc = outcomes == NULL ? error_no_memory(err) : NIDUS_OK;
     for (uint32_t row = 0; rc == NIDUS_OK && row < CURVE_DEPTHS; row++) {
-        struct calibration calibration = {trials, row, outcomes};
-        rc = draft_share(draft, trials->count, run_trial, &calibration, err);
-        for (uint32_t step = 0; rc == NIDUS_OK && step < CURVE_STEPS; step++) {
-            curve->recall[row][step] = cautious_recall(&calibration, step);
-            curve->visited[row][step] = mean_visited(&calibration, step, draft->rows);
-        }
+        rc = measure_row(draft, &(struct calibration){trials, row, false, outcomes}, err);
+        if (rc == NIDUS_OK)
+            rc = measure_row(draft, &(struct calibration){trials, row, true, outcomes}, err);
     }
     mem_free(outcomes);
     return rc;

@@ -7,7 +7,7 @@ enum {
     FEWEST_TRIALS = 256,
     MOST_TRIALS = 1000,
     TRIALS_AT_ONCE = 64,
-    ROWS_PER_DEPTH = 48,
+    ROWS_PER_DEPTH = 12,
     SPARE_DEPTH = 32,
     SAMPLE_PURPOSE = 2,
 
@@ -17,6 +17,9 @@ enum {
     PRECISION_WIDTH = 20
 };
 #define PRECISE_ENOUGH 0.98
+
+/* The row after the last of the kin is at least this many times as far. */
+#define KIN_GAP 1.2
 
 static int is_another(void *context, uint32_t source, uint32_t row, bool *accepted,
                       nidus_error *err)
@@ -41,7 +44,7 @@ static uint32_t useful_depth(uint32_t rows)
     uint32_t row = CURVE_DEPTHS - 1;
     while (curve_depths[row] > rows / ROWS_PER_DEPTH && curve_depths[row] > PRECISION_DEPTH)
         row--;
-    return (uint32_t)min_u64(curve_depths[row] + SPARE_DEPTH, CURVE_DEEPEST);
+    return (uint32_t)min_u64(curve_depths[row] + SPARE_DEPTH, CURVE_DEEPEST + FEW_KIN);
 }
 
 /* Takes one node from each of `count` equal stretches of them. */
@@ -71,6 +74,28 @@ static void sample_nodes(const struct draft *draft, uint64_t nodes, struct trial
     }
 }
 
+/* Rises in proportion to the distance from the query, whose score with itself is `peak`. */
+static double remoteness(int metric, double peak, double score)
+{
+    const bool is_square = metric == NIDUS_COSINE || metric == NIDUS_DOT;
+    return is_square ? sqrt(fmax(0, peak - score)) : -score;
+}
+
+static uint32_t count_kin(const struct space *space, const struct scan_query *query)
+{
+    const struct scorer scorer =
+        scorer_of(space->kernels, space->metric, space->dim, query->vector);
+    const double peak = score_vector(&scorer, query->vector);
+    uint32_t kin = 0;
+    for (uint32_t i = 1; i < query->hit_count && i <= MOST_KIN; i++) {
+        const double last = remoteness(space->metric, peak, query->hits[i - 1].score);
+        const bool is_longer = space->metric == NIDUS_DOT && query->hits[i - 1].score > peak;
+        if (!is_longer && remoteness(space->metric, peak, query->hits[i].score) > KIN_GAP * last)
+            kin = i;
+    }
+    return kin;
+}
+
 static int answer_some(struct draft *draft, struct hand *hand, void *context, size_t item)
 {
     const struct graph_recipe *recipe = draft->recipe;
@@ -84,8 +109,24 @@ static int answer_some(struct draft *draft, struct hand *hand, void *context, si
         .precedes = precedes,
     };
     const size_t first = item * TRIALS_AT_ONCE;
-    return scan_exact(&scan, trials->queries + first,
-                      min_u64(TRIALS_AT_ONCE, trials->count - first), &hand->err);
+    const size_t count = min_u64(TRIALS_AT_ONCE, trials->count - first);
+    int rc = scan_exact(&scan, trials->queries + first, count, &hand->err);
+
+    /* Many kin leave too few hits for the second try. */
+    struct scan_query deeper[TRIALS_AT_ONCE];
+    size_t deeper_count = 0;
+    for (size_t i = first; rc == NIDUS_OK && i < first + count; i++) {
+        trials->each[i].kin = count_kin(&draft->graph.space, &trials->queries[i]);
+        if (trials->each[i].kin > FEW_KIN) {
+            deeper[deeper_count] = trials->queries[i];
+            deeper[deeper_count++].k += trials->each[i].kin;
+        }
+    }
+    if (deeper_count > 0)
+        rc = scan_exact(&scan, deeper, deeper_count, &hand->err);
+    for (size_t i = 0; i < deeper_count; i++)
+        trials->queries[(struct trial *)deeper[i].context - trials->each] = deeper[i];
+    return rc;
 }
 
 int trials_new(struct draft *draft, struct trials **out, nidus_error *err)
@@ -113,37 +154,45 @@ void trials_free(struct trials *trials)
     mem_free(trials);
 }
 
-int trial_begin(const struct trials *trials, size_t index, uint32_t count, struct hand *hand,
+struct answer trial_answer(const struct trials *trials, size_t index, bool without_kin)
+{
+    const struct scan_query *query = &trials->queries[index];
+    const uint32_t skipped = without_kin ? trials->each[index].kin : 0;
+    return (struct answer){query->hits + skipped,
+                           (uint32_t)min_u64(query->hit_count - skipped, CURVE_DEEPEST)};
+}
+
+int trial_begin(const struct trial *trial, struct answer answer, struct hand *hand,
                 uint64_t keys[CURVE_DEEPEST])
 {
-    const struct draft *draft = trials->each[index].draft;
-    const struct scan_query *query = &trials->queries[index];
+    const struct draft *draft = trial->draft;
+    const struct space *space = &draft->graph.space;
     const int rc = walk_begin(&hand->walk, &draft->graph, &hand->err);
     if (rc != NIDUS_OK)
         return rc;
-    walk_aim(&hand->walk, query->vector);
+    walk_aim(&hand->walk, space_vector(space, trial->node));
     uint32_t nodes[CURVE_DEEPEST];
-    for (uint32_t i = 0; i < count; i++)
-        nodes[i] = draft->node_of[query->hits[i].row];
-    space_measure(&draft->graph.space, hand->walk.precision, &hand->walk.sight, nodes, count, keys);
+    for (uint32_t i = 0; i < answer.count; i++)
+        nodes[i] = draft->node_of[answer.hits[i].row];
+    space_measure(space, hand->walk.precision, &hand->walk.sight, nodes, answer.count, keys);
     return NIDUS_OK;
 }
 
-uint32_t trial_equals(const struct scan_query *query, uint32_t depth)
+struct answer answer_equals(struct answer answer, uint32_t depth)
 {
     uint32_t count = depth;
-    while (count < query->hit_count && query->hits[count].score == query->hits[depth - 1].score)
+    while (count < answer.count && answer.hits[count].score == answer.hits[depth - 1].score)
         count++;
-    return count;
+    return (struct answer){answer.hits, count};
 }
 
-static uint32_t count_well_ranked(const struct scan_query *query, const uint64_t *keys)
+static uint32_t count_well_ranked(struct answer answer, const uint64_t *keys)
 {
     uint64_t sorted[CURVE_DEEPEST];
-    memcpy(sorted, keys, query->hit_count * sizeof *keys);
-    keys_sort(sorted, query->hit_count);
+    memcpy(sorted, keys, answer.count * sizeof *keys);
+    keys_sort(sorted, answer.count);
     uint32_t count = 0;
-    for (uint32_t i = trial_equals(query, PRECISION_DEPTH); i-- > 0;)
+    for (uint32_t i = answer_equals(answer, PRECISION_DEPTH).count; i-- > 0;)
         count += keys[i] <= sorted[PRECISION_WIDTH - 1];
     return (uint32_t)min_u64(count, PRECISION_DEPTH);
 }
@@ -154,16 +203,16 @@ static int try_precision(struct draft *draft, const struct trials *trials, bool 
     uint64_t wanted = 0;
     uint64_t found = 0;
     for (size_t i = 0; i < trials->count; i += trials->count / PRECISION_TRIALS + 1) {
-        const struct scan_query *query = &trials->queries[i];
+        const struct answer answer = trial_answer(trials, i, false);
         uint64_t keys[CURVE_DEEPEST];
-        if (query->hit_count < PRECISION_WIDTH)
+        if (answer.count < PRECISION_WIDTH)
             continue;
-        if (trial_begin(trials, i, query->hit_count, draft->hands, keys) != NIDUS_OK) {
+        if (trial_begin(&trials->each[i], answer, draft->hands, keys) != NIDUS_OK) {
             *err = draft->hands->err;
             return err->code;
         }
         wanted += PRECISION_DEPTH;
-        found += count_well_ranked(query, keys);
+        found += count_well_ranked(answer, keys);
     }
     *will_do = (double)found >= PRECISE_ENOUGH * (double)wanted;
     return NIDUS_OK;

@@ -6,7 +6,7 @@
 
 enum {
     FOLLOWED = 1,
-    FIRST_TRAIL = 1024,
+    FIRST_TRAIL = 2 * WALK_MOST_AVOIDED,
     MOST_BY_SLACK = 4096, /* bounds the walk of a query that is about equally far from all */
     LOOK_AHEAD = 8, /* with no more than these waiting to be measured, the next node is followed */
     MEASURE_AT_ONCE = 4,
@@ -99,10 +99,12 @@ int walk_meet(struct walk *walk, uint32_t node, nidus_error *err)
 
 void walk_avoid(struct walk *walk, uint32_t node)
 {
+    if (walk_has_met(walk, node))
+        return;
     walk->visited[node / 64] |= UINT64_C(1) << node % 64;
-    walk->rows[0] = node;
-    walk->keys[0] = NO_KEY;
-    walk->met = walk->fetched = walk->measured = 1;
+    walk->rows[walk->met] = node;
+    walk->keys[walk->met] = NO_KEY;
+    walk->fetched = walk->measured = ++walk->met;
 }
 
 static inline void prefetch_links(const struct walk *walk, uint64_t key)

@@ -60,7 +60,9 @@ void walk_free(struct walk *walk);
 int walk_begin(struct walk *walk, const struct graph *graph, nidus_error *err);
 void walk_aim(struct walk *walk, const void *query);
 
-/* Walks as if the node were not there. It comes before any other node is met. */
+enum { WALK_MOST_AVOIDED = 512 };
+
+/* Walks as if the node were not there. Such nodes come before any other is met. */
 void walk_avoid(struct walk *walk, uint32_t node);
 
 /* Adds a node of the layer that is run next. */

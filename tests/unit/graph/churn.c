@@ -100,7 +100,8 @@ END_TEST
 
 START_TEST(with_a_fifth_of_the_vectors_identical)
 {
-    struct cloud *cloud = cloud_new(hnsw(_i, DIM), ROWS, SPREAD);
+    static const int metrics[] = {NIDUS_COSINE, NIDUS_EUCLIDEAN, NIDUS_MANHATTAN};
+    struct cloud *cloud = cloud_new(hnsw(metrics[_i], DIM), ROWS, SPREAD);
     for (uint32_t id = 5; id < ROWS; id += 5)
         memcpy(cloud_row(cloud, id), cloud->rows, DIM * sizeof(float));
     for (uint32_t first = 0; first < ROWS; first += ROWS / 4) {
@@ -199,8 +200,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, after_deleting_the_first_record_and_the_entry);
     tcase_add_loop_test(tests, after_deleting_a_share_of_all_records, 0, 2);
     tcase_add_test(tests, after_replacing_every_record_five_times_in_small_batches);
-    tcase_add_loop_test(tests, with_a_fifth_of_the_vectors_identical, NIDUS_EUCLIDEAN,
-                        NIDUS_MANHATTAN + 1);
+    tcase_add_loop_test(tests, with_a_fifth_of_the_vectors_identical, 0, 3);
     tcase_add_test(tests, with_data_that_arrives_one_cluster_at_a_time);
     tcase_add_loop_test(tests, a_far_outlier_is_its_own_top_hit, 0, 4);
     tcase_add_test(tests, under_dot_with_lengths_that_differ_a_thousandfold);

@@ -36,6 +36,33 @@ START_TEST(every_metric_reaches_the_recall_that_is_asked)
 }
 END_TEST
 
+/* No query is near any stored row, though each stored row is very near to others. */
+START_TEST(recall_holds_when_rows_come_in_families_of_near_copies)
+{
+    static const struct {
+        int metric;
+        uint32_t size;
+        float noise;
+    } families[] = {
+        {NIDUS_COSINE, 40, 0.05F}, {NIDUS_COSINE, 40, 0.3F}, {NIDUS_EUCLIDEAN, 12, 0.05F}};
+    struct cloud *cloud = cloud_new(hnsw(families[_i].metric, DIM), ROWS, 1);
+    for (size_t i = 0; i < (size_t)CLOUD_QUERIES * DIM; i++)
+        cloud->queries[i] = (float)rng_normal(&cloud->rng);
+    float centre[DIM];
+    for (uint32_t id = 0; id < ROWS; id++) {
+        for (uint32_t i = 0; i < DIM; i++) {
+            if (id % families[_i].size == 0)
+                centre[i] = (float)rng_normal(&cloud->rng);
+            cloud_row(cloud, id)[i] =
+                centre[i] + families[_i].noise * (float)rng_normal(&cloud->rng);
+        }
+    }
+    cloud_fill(cloud);
+    expect_recall_as_asked(cloud, 10);
+    cloud_free(cloud);
+}
+END_TEST
+
 START_TEST(a_walk_reads_as_many_bits_as_the_gaps_between_neighbours_need)
 {
     static const float spreads[] = {
@@ -144,6 +171,7 @@ void add_tests(TCase *tests)
                         NIDUS_HAMMING + 1);
     tcase_add_loop_test(tests, a_walk_reads_as_many_bits_as_the_gaps_between_neighbours_need,
                         PRECISION_COARSE, PRECISION_EXACT + 1);
+    tcase_add_loop_test(tests, recall_holds_when_rows_come_in_families_of_near_copies, 0, 3);
     tcase_add_test(tests, where_a_graph_is_no_faster_the_rows_are_scanned);
     tcase_add_test(tests, ef_sets_the_effort_and_a_recall_of_one_is_exact);
     tcase_add_test(tests, pages_and_thresholds_cut_the_same_ranking);
