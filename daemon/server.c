@@ -12,7 +12,8 @@
 
 enum {
     SWEEP_MILLISECONDS = 500,
-    FAREWELL_MILLISECONDS = 15000 /* after a signal, for clients to read their last replies */
+    COMPACT_MILLISECONDS = 10000, /* after a signal, for a compaction to finish */
+    FAREWELL_MILLISECONDS = 15000 /* and for clients to read their last replies */
 };
 
 static struct connection *member_at(struct link *link)
@@ -41,13 +42,16 @@ static void on_mail(uv_async_t *bell)
         flight_return(REQUEST_OF(list_pop(&requests)));
 }
 
+static bool has_been_stopping_for(const struct server *server, uint64_t milliseconds)
+{
+    return server->is_stopping && uv_now(server->loop) - server->stopping_since >= milliseconds;
+}
+
 /* A stalled client is left alone for as long as nobody needs what it holds. */
 static bool is_in_the_way(const struct server *server, const struct connection *connection)
 {
     const struct budget *budget = &server->service.budget;
-    const bool is_overdue = server->is_stopping &&
-                            uv_now(server->loop) - server->stopping_since >= FAREWELL_MILLISECONDS;
-    if (is_overdue && connection->outbox.size > 0)
+    if (has_been_stopping_for(server, FAREWELL_MILLISECONDS) && connection->outbox.size > 0)
         return true;
 
     const bool blocks_arrivals =
@@ -82,6 +86,8 @@ static void on_sweep(uv_timer_t *timer)
     struct server *server = timer->loop->data;
     const uint64_t evictions = server->service.evictions;
     server->needs_sweep = false;
+    if (has_been_stopping_for(server, COMPACT_MILLISECONDS))
+        nidus_interrupt(server->service.store);
     for (struct link *link = server->connections.next; link != &server->connections;
          link = link->next)
         sweep_connection(server, member_at(link));
@@ -224,6 +230,7 @@ static void close_handle(uv_handle_t *handle, void *context)
 
 static void finish(struct server *server)
 {
+    nidus_interrupt(server->service.store);
     workers_stop(&server->workers);
     lane_stop(&server->committer);
     lane_stop(&server->compactor);

@@ -197,6 +197,7 @@ int checkpoint_run(struct writer *writer, unsigned factor, nidus_error *err)
         rc = checkpoint_if_it_can_fit(writer, err);
         if (rc == NIDUS_NO_SPACE && frees_space)
             rc = checkpoint_on_full_disk(writer, err);
+        merge_review(writer);
         worker_wake(&writer->merger);
     }
     pthread_mutex_unlock(&writer->installing);
@@ -269,7 +270,7 @@ uint64_t checkpointer_step(void *writer)
         return due == WORKER_IDLE && !waiting ? due : min_u64(due, now + SHORT_PAUSE);
     nidus_error err;
     if (checkpoint_run(writer, 0, &err) != NIDUS_OK)
-        return writer_background_failed(writer, "a checkpoint", &err);
-    store_set_trouble(((struct writer *)writer)->store, NIDUS_TROUBLE_BACKGROUND, false);
+        return writer_background_failed(writer, WORK_CHECKPOINT, &err);
+    writer_background_succeeded(writer, WORK_CHECKPOINT);
     return now;
 }

@@ -258,11 +258,10 @@ int nidus_write(nidus_store *store, nidus_commit *const *commits, size_t count)
         else
             refuse(commits[i], &err);
     }
-    const uint64_t delay = rc == NIDUS_OK ? pace_delay(writer, commits, count) : 0;
-    if (delay > 0)
-        clock_sleep_until(clock_now() + delay);
-    if (rc == NIDUS_OK)
+    if (rc == NIDUS_OK) {
+        pace_wait(writer, commits, count);
         submit(writer, &(struct commit_request){.commits = commits, .count = count});
+    }
     for (size_t i = 0; i < count; i++)
         if (commits[i]->error.code != NIDUS_OK)
             return commits[i]->error.code;

@@ -32,6 +32,7 @@ int fold_snapshot(const nidus_snapshot *snapshot, enum fold_scope scope, struct 
     struct rewrite rewrite = {0};
     struct catalog catalog = {0};
     int rc = add_slices(&rewrite, &snapshot->catalog, scope, err);
+    rewrite_seal(&rewrite);
     if (rc == NIDUS_OK)
         rc = rewrite_write(&rewrite, &engine, store_id, number, NULL, err);
     if (rc == NIDUS_OK)

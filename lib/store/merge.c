@@ -6,6 +6,8 @@
 
 #include <inttypes.h>
 
+enum { REST_AFTER_FAILURE = 4 /* times as long as the attempt took */ };
+
 struct merge {
     struct writer *writer;
     nidus_snapshot *snapshot; /* keeps the sources alive */
@@ -17,11 +19,9 @@ struct merge {
 static void write_segment(struct merge *merge)
 {
     struct writer *writer = merge->writer;
-    const uint64_t number = atomic_fetch_add(&writer->next_file, 1);
-    atomic_store(&writer->merge_output, number);
     merge->rc =
         rewrite_write(&merge->rewrite, merge->snapshot->engine, merge->snapshot->manifest->store_id,
-                      number, &writer->closing, merge->err);
+                      atomic_load(&writer->merge_output), &writer->merge_cancelled, merge->err);
 }
 
 static void *write_segment_gently(void *merge)
@@ -62,11 +62,36 @@ static int install(struct merge *merge)
     return rc;
 }
 
+void merge_review(struct writer *writer)
+{
+    if (writer->merge_rewrite != NULL &&
+        rewrite_is_pointless(writer->merge_rewrite, &writer->durable->catalog))
+        atomic_store(&writer->merge_cancelled, true);
+}
+
+static void announce(struct merge *merge)
+{
+    struct writer *writer = merge->writer;
+    rewrite_seal(&merge->rewrite);
+    pthread_mutex_lock(&writer->installing);
+    writer->merge_rewrite = &merge->rewrite;
+    atomic_store(&writer->merge_output, atomic_fetch_add(&writer->next_file, 1));
+    atomic_store(&writer->merge_cancelled, false);
+    if (atomic_load(&writer->closing))
+        atomic_store(&writer->merge_cancelled, true);
+    if (writer->durable != merge->snapshot->manifest)
+        merge_review(writer);
+    pthread_mutex_unlock(&writer->installing);
+}
+
+/* A merge that became pointless succeeds, so that the next is planned. */
 static int carry_out(struct merge *merge)
 {
     struct writer *writer = merge->writer;
+    announce(merge);
     int rc = write_in_background(merge);
     pthread_mutex_lock(&writer->installing);
+    writer->merge_rewrite = NULL;
     atomic_store(&writer->merge_output, 0);
     if (rc == NIDUS_OK)
         rc = install(merge);
@@ -74,7 +99,7 @@ static int carry_out(struct merge *merge)
         writer_clean_up(writer);
     pthread_mutex_unlock(&writer->installing);
     if (rc != NIDUS_OK)
-        return rc;
+        return rc == NIDUS_BUSY && !atomic_load(&writer->closing) ? NIDUS_OK : rc;
 
     const struct segment *segment = merge->rewrite.segment;
     atomic_fetch_add(&writer->counters.merges, 1);
@@ -128,7 +153,7 @@ static int rescue(struct merge *merge, bool *merged)
     return rc;
 }
 
-static int merge_round(struct writer *writer, const struct compaction *compaction, bool *merged,
+static int merge_round(struct writer *writer, struct compaction *compaction, bool *merged,
                        nidus_error *err)
 {
     struct merge merge = {.writer = writer, .snapshot = store_current(writer->store), .err = err};
@@ -137,8 +162,8 @@ static int merge_round(struct writer *writer, const struct compaction *compactio
     if (rc == NIDUS_OK)
         rc = find_room(&merge, 0, &room);
     if (rc == NIDUS_OK)
-        rc = merge_plan(writer->store, merge.snapshot->manifest, compaction, room, &merge.rewrite,
-                        err);
+        rc = merge_plan(writer->store, merge.snapshot->manifest, compaction, room,
+                        &writer->merge_turn, &merge.rewrite, err);
     *merged = rc == NIDUS_OK && merge.rewrite.job_count > 0;
     if (*merged)
         rc = carry_out(&merge);
@@ -164,9 +189,13 @@ uint64_t merger_step(void *writer)
 {
     bool merged = false;
     nidus_error err;
-    if (merge_run(writer, &merged, &err) != NIDUS_OK)
-        return writer_background_failed(writer, "a merge", &err);
-    store_set_trouble(((struct writer *)writer)->store, NIDUS_TROUBLE_BACKGROUND, false);
+    const uint64_t start = clock_now();
+    if (merge_run(writer, &merged, &err) != NIDUS_OK) {
+        const uint64_t now = clock_now();
+        return max_u64(writer_background_failed(writer, WORK_MERGE, &err),
+                       now + REST_AFTER_FAILURE * (now - start));
+    }
+    writer_background_succeeded(writer, WORK_MERGE);
     return merged ? clock_now() : WORKER_IDLE;
 }
 
@@ -199,6 +228,9 @@ static int compact(struct writer *writer, struct compaction *compaction, nidus_e
     if (rc == NIDUS_OK)
         head_store(&writer->head, HEAD_COMPACTED, writer->durable->generation);
     pthread_mutex_unlock(&writer->installing);
+    if (rc == NIDUS_OK && compaction->lacked_room)
+        return error_set(err, NIDUS_NO_SPACE,
+                         "dead records are gone, but the disk has no room for an index");
     return rc;
 }
 

@@ -18,7 +18,6 @@
 #include <stdlib.h>
 
 #define LARGEST_MERGED_PART (UINT64_C(1) << 30) /* beyond it, merging gains nothing */
-#define ROUND_BYTES (UINT64_C(256) << 20)       /* a larger collection gets a file of its own */
 
 enum { SMALL_FILE_PARTS = 4, MANY_FILES_WIDTHS = 4 };
 
@@ -31,12 +30,13 @@ struct file_use {
 struct planner {
     const nidus_store *store;
     const struct manifest *manifest;
-    const struct compaction *compaction;
+    struct compaction *compaction;
     struct file_use *files; /* parallel to the manifest's segments */
     uint64_t room;
     uint64_t planned;
     bool lacked_room;
-    uint8_t *choices; /* a slice_choice for each slice of one collection */
+    const struct collection *passed_over; /* the first that did not fit in the round */
+    uint8_t *choices;                     /* a slice_choice for each slice of one collection */
     size_t choice_capacity;
     struct rewrite *rewrite;
 };
@@ -249,8 +249,14 @@ static int plan_collection(struct planner *planner, const struct collection *col
 
     const uint64_t before = planner->planned;
     const uint64_t wanted = bytes_wanted(collection, choices, with_graph);
-    if (wanted == 0 || (before > 0 && before + wanted > ROUND_BYTES))
+    if (wanted == 0)
         return NIDUS_OK;
+    if (before > 0 && before + wanted > planner->store->tuning.round_bytes) {
+        planner->passed_over = planner->passed_over != NULL ? planner->passed_over : collection;
+        return NIDUS_OK;
+    }
+    if (planner->compaction != NULL && !with_graph && indexing_wants_graphs(collection))
+        planner->compaction->lacked_room = true;
     rc = add_chosen(planner, collection, choices, err);
     if (rc == NIDUS_OK && with_graph) {
         planner->planned = before + wanted;
@@ -259,9 +265,26 @@ static int plan_collection(struct planner *planner, const struct collection *col
     return rc;
 }
 
+/* Goes once round the collections, from the one whose turn it is. */
+static int plan_in_turn(struct planner *planner, uint64_t turn, nidus_error *err)
+{
+    int rc = NIDUS_OK;
+    for (int lap = 0; lap < 2; lap++) {
+        bool reached = false;
+        struct catalog_walk walk = {0};
+        for (const struct collection *each;
+             rc == NIDUS_OK && (each = catalog_next(&planner->manifest->catalog, &walk));) {
+            reached |= each->id == turn;
+            if (reached == (lap == 0))
+                rc = plan_collection(planner, each, err);
+        }
+    }
+    return rc;
+}
+
 int merge_plan(const nidus_store *store, const struct manifest *manifest,
-               const struct compaction *compaction, uint64_t room, struct rewrite *rewrite,
-               nidus_error *err)
+               struct compaction *compaction, uint64_t room, uint64_t *turn,
+               struct rewrite *rewrite, nidus_error *err)
 {
     struct planner planner = {
         .store = store,
@@ -279,11 +302,9 @@ int merge_plan(const nidus_store *store, const struct manifest *manifest,
     else
         choose_files_to_merge(&planner);
 
-    int rc = NIDUS_OK;
-    struct catalog_walk walk = {0};
-    for (const struct collection *each;
-         rc == NIDUS_OK && (each = catalog_next(&manifest->catalog, &walk));)
-        rc = plan_collection(&planner, each, err);
+    const int rc = plan_in_turn(&planner, *turn, err);
+    if (planner.passed_over != NULL)
+        *turn = planner.passed_over->id;
     mem_free(planner.files);
     mem_free(planner.choices);
     if (rc == NIDUS_OK && planner.lacked_room && rewrite->job_count == 0)

@@ -13,6 +13,7 @@ const struct store_tuning store_default_tuning = {
     .checkpoint_bytes = 64 << 20,
     .checkpoint_records = 1 << 17,
     .small_part_bytes = 1 << 20,
+    .round_bytes = 256 << 20,
     .backlog_rows = 250000,
     .merge_width = 8,
     .background = true,

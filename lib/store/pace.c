@@ -1,15 +1,14 @@
 /* Loading is faster than building a graph, so a long load would leave ever more rows to be scanned.
  *
  * Once too many have arrived during one merge, each record that is added to such a collection is
- * delayed, and the more the further it is behind. The load settles at the pace of the build, and no
- * commit waits for a build to end.
+ * delayed, and the more the further it is behind. The load settles at the pace of the build.
  */
 #include "store/writer.h"
 
 #include "store/indexing.h"
 
 #define DELAY_AT_TWICE_THE_LIMIT 100000.0 /* nanoseconds for each record */
-#define LONGEST_DELAY (2 * SECOND)
+#define LOOK_EVERY (20 * MILLISECOND)
 
 /* The vectors in parts that are newer than the running merge, and so have no graph. */
 static uint64_t backlog_of(const struct collection *collection, uint64_t merge_output)
@@ -47,5 +46,16 @@ uint64_t pace_delay(struct writer *writer, nidus_commit *const *commits, size_t 
         for (size_t j = 0; commits[i]->error.code == NIDUS_OK && j < commits[i]->length; j++)
             delay += delay_of(writer, snapshot, &commits[i]->ops[j], merge_output);
     nidus_snapshot_release(snapshot);
-    return delay < LONGEST_DELAY ? (uint64_t)delay : LONGEST_DELAY;
+    return (uint64_t)delay;
+}
+
+void pace_wait(struct writer *writer, nidus_commit *const *commits, size_t count)
+{
+    const uint64_t merge_output = atomic_load(&writer->merge_output);
+    const uint64_t delay = pace_delay(writer, commits, count);
+    const uint64_t end = delay > 0 ? clock_now() + delay : 0;
+    for (uint64_t now = 0; now < end && atomic_load(&writer->merge_output) == merge_output;) {
+        now = min_u64(end, clock_now() + LOOK_EVERY);
+        clock_sleep_until(now);
+    }
 }

@@ -38,13 +38,26 @@ int part_open_graph(const struct part *part, const struct kernels *kernels, stru
                       &part->sections[SECTION_GRAPH], out, err);
 }
 
+/* A damaged graph is built anew from its records. */
+static bool is_sound(const struct part *part)
+{
+    nidus_error reported_elsewhere;
+    for (int i = 0; i < GRAPH_SECTIONS; i++) {
+        const struct region *section = &part->sections[SECTION_GRAPH + i];
+        if (region_check(section, 0, section->length, &reported_elsewhere) != NIDUS_OK)
+            return false;
+    }
+    return true;
+}
+
 int lineage_choose(const struct part_recipe *recipe, struct lineage *out, nidus_error *err)
 {
     *out = (struct lineage){0};
     for (size_t i = 0; i < recipe->slice_count; i++) {
         const struct slice *slice = &recipe->slices[i];
         if (slice->part != NULL && part_graph_suits(slice->part, recipe->settings) &&
-            (out->slice == NULL || slice->live_rows > out->slice->live_rows))
+            (out->slice == NULL || slice->live_rows > out->slice->live_rows) &&
+            is_sound(slice->part))
             out->slice = slice;
     }
     if (out->slice == NULL)

@@ -178,6 +178,7 @@ static void announce(struct writer *writer, struct log *log, uint64_t seq)
     atomic_store(&writer->written_seq, seq);
     atomic_store(&writer->begun, true);
     worker_wake(&writer->checkpointer);
+    worker_wake(&writer->merger);
 }
 
 static int begin(struct writer *writer, const nidus_snapshot *snapshot, nidus_error *err)

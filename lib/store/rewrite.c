@@ -2,8 +2,11 @@
 
 #include "base/mem.h"
 #include "store/part_builder.h"
+#include "store/settings.h"
 
 #include <stdlib.h>
+
+enum { LEAST_WANTED_SHARE = 8 };
 
 struct rewrite_job {
     const struct collection *collection;
@@ -52,6 +55,12 @@ static int by_collection_id(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
+void rewrite_seal(struct rewrite *rewrite)
+{
+    if (rewrite->job_count > 0)
+        qsort(rewrite->jobs, rewrite->job_count, sizeof *rewrite->jobs, by_collection_id);
+}
+
 static int open_parts(struct rewrite *rewrite, struct fs *fs, uint64_t store_id,
                       const struct segment_identity *identity, nidus_error *err)
 {
@@ -70,7 +79,6 @@ int rewrite_write(struct rewrite *rewrite, const struct engine *engine, uint64_t
 {
     if (rewrite->job_count == 0)
         return NIDUS_OK;
-    qsort(rewrite->jobs, rewrite->job_count, sizeof *rewrite->jobs, by_collection_id);
 
     struct segment_writer *writer = NULL;
     int rc = segment_writer_new(engine->fs, store_id, number, &writer, err);
@@ -158,6 +166,40 @@ static const struct rewrite_job *find_job(const struct rewrite *rewrite,
     if (rewrite->job_count == 0)
         return NULL;
     return bsearch(&wanted, rewrite->jobs, rewrite->job_count, sizeof wanted, by_collection_id);
+}
+
+static bool builds_the_wrong_graph(const struct rewrite_job *job, const nidus_settings *now)
+{
+    const struct graph_settings built = settings_for_graph(&job->collection->settings);
+    const struct graph_settings wanted = settings_for_graph(now);
+    return job->with_graph &&
+           (now->index == NIDUS_INDEX_FLAT || memcmp(&built, &wanted, sizeof built) != 0);
+}
+
+static uint64_t records_still_wanted(const struct rewrite_job *job, const struct collection *now)
+{
+    uint64_t records = 0;
+    for (size_t i = 0; i < job->source_count; i++)
+        for (size_t j = 0; j < now->slice_count; j++)
+            records +=
+                now->slices[j].part == job->sources[i].part ? job->sources[i].live_records : 0;
+    return builds_the_wrong_graph(job, &now->settings) ? 0 : records;
+}
+
+bool rewrite_is_pointless(const struct rewrite *rewrite, const struct catalog *catalog)
+{
+    uint64_t records = 0;
+    for (size_t i = 0; i < rewrite->job_count; i++)
+        for (size_t j = 0; j < rewrite->jobs[i].source_count; j++)
+            records += rewrite->jobs[i].sources[j].live_records;
+
+    uint64_t wanted = 0;
+    struct catalog_walk walk = {0};
+    for (const struct collection *each; (each = catalog_next(catalog, &walk));) {
+        const struct rewrite_job *job = find_job(rewrite, each);
+        wanted += job != NULL ? records_still_wanted(job, each) : 0;
+    }
+    return wanted * LEAST_WANTED_SHARE < records;
 }
 
 int rewrite_apply(const struct rewrite *rewrite, const struct catalog *catalog, uint64_t store_id,

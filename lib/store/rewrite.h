@@ -20,9 +20,16 @@ int rewrite_add(struct rewrite *rewrite, const struct collection *collection,
 /* Gives a graph to the part that the last slice to be added goes into. */
 void rewrite_add_graph(struct rewrite *rewrite);
 
+/* Must follow the last slice. */
+void rewrite_seal(struct rewrite *rewrite);
+
 /* Writes a durable segment, unless the rewrite is empty. `cancelled` may be NULL. */
 int rewrite_write(struct rewrite *rewrite, const struct engine *engine, uint64_t store_id,
                   uint64_t number, const atomic_bool *cancelled, nidus_error *err);
+
+/* Whether most of its records are no longer wanted in the catalog, or not with such a graph. It
+ * may be called while the segment is being written. */
+bool rewrite_is_pointless(const struct rewrite *rewrite, const struct catalog *catalog);
 
 /* Copies a catalog with the new parts in place of their sources, and without slices that have no
  * live record. It may be of a later commit than the sources: records that have died since then

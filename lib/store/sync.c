@@ -70,14 +70,24 @@ int writer_make_safe(struct writer *writer, uint64_t seq, nidus_error *err)
     return NIDUS_OK;
 }
 
+/* The sync that failed may have been another file's. This one proves nothing, and is not recorded.
+ */
+static void try_to_save_log(struct writer *writer)
+{
+    nidus_error ignored;
+    pthread_mutex_lock(&writer->syncing);
+    (void)fs_sync(&writer->log->file, &ignored);
+    pthread_mutex_unlock(&writer->syncing);
+}
+
 uint64_t syncer_step(void *writer)
 {
     const uint64_t since = atomic_load(&((struct writer *)writer)->waiting_since);
     if (since != 0 && clock_now() < since + SYNC_DELAY)
         return since + SYNC_DELAY;
     nidus_error logged;
-    if (since != 0)
-        (void)writer_sync(writer, &logged);
+    if (since != 0 && writer_sync(writer, &logged) != NIDUS_OK)
+        try_to_save_log(writer);
     return WORKER_IDLE;
 }
 

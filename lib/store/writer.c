@@ -36,9 +36,21 @@ static int start_workers(struct writer *writer, nidus_error *err)
     return rc;
 }
 
-static void stop_workers(struct writer *writer)
+static void stop_merging(struct writer *writer)
 {
     atomic_store(&writer->closing, true);
+    atomic_store(&writer->merge_cancelled, true);
+}
+
+void nidus_interrupt(nidus_store *store)
+{
+    if (store->writer != NULL)
+        stop_merging(store->writer);
+}
+
+static void stop_workers(struct writer *writer)
+{
+    stop_merging(writer);
     worker_stop(&writer->merger);
     worker_stop(&writer->checkpointer);
     worker_stop(&writer->syncer);
@@ -114,10 +126,21 @@ int writer_of(nidus_store *store, struct writer **out, nidus_error *err)
     return writer_check_unbroken(store->writer, err);
 }
 
-uint64_t writer_background_failed(struct writer *writer, const char *work, const nidus_error *err)
+void writer_background_succeeded(struct writer *writer, enum background_work work)
+{
+    if ((atomic_fetch_and(&writer->failing, ~(unsigned)work) & ~(unsigned)work) == 0)
+        store_set_trouble(writer->store, NIDUS_TROUBLE_BACKGROUND, false);
+}
+
+uint64_t writer_background_failed(struct writer *writer, enum background_work work,
+                                  const nidus_error *err)
 {
     nidus_store *store = writer->store;
-    if (!atomic_load(&writer->closing) && store_set_trouble(store, NIDUS_TROUBLE_BACKGROUND, true))
-        store_log(&store->options, NIDUS_LOG_ERROR, "%s failed: %s", work, err->message);
+    if (!atomic_load(&writer->closing)) {
+        if ((atomic_fetch_or(&writer->failing, work) & work) == 0)
+            store_log(&store->options, NIDUS_LOG_ERROR, "a %s failed: %s",
+                      work == WORK_MERGE ? "merge" : "checkpoint", err->message);
+        store_set_trouble(store, NIDUS_TROUBLE_BACKGROUND, true);
+    }
     return atomic_load(&writer->fs->sync_failed) ? WORKER_IDLE : clock_now() + RETRY_PAUSE;
 }

@@ -44,13 +44,17 @@ struct writer {
     struct writer_counters counters;
     _Atomic uint64_t next_file;
     atomic_bool closing;
+    atomic_uint failing; /* background_work bits */
 
     pthread_mutex_t merging;
+    uint64_t merge_turn;           /* see merge_plan */
     _Atomic uint64_t merge_output; /* a segment that no manifest names yet */
+    atomic_bool merge_cancelled;
 
     pthread_mutex_t installing;
     struct manifest *durable; /* the last one written; the current snapshot's, failures aside */
-    atomic_bool begun;        /* it has its own log: see recover.c */
+    const struct rewrite *merge_rewrite; /* while it is being written */
+    atomic_bool begun;                   /* it has its own log: see recover.c */
     bool head_is_ours;
 
     pthread_mutex_t committing;
@@ -83,8 +87,12 @@ void writer_free(struct writer *writer);
 /* Gives the store's writer, or the reason why it takes no writes. */
 int writer_of(nidus_store *store, struct writer **out, nidus_error *err);
 
+enum background_work { WORK_CHECKPOINT = 1, WORK_MERGE = 2 };
+
 /* Logs a failure of background work, and returns when to try again. */
-uint64_t writer_background_failed(struct writer *writer, const char *work, const nidus_error *err);
+uint64_t writer_background_failed(struct writer *writer, enum background_work work,
+                                  const nidus_error *err);
+void writer_background_succeeded(struct writer *writer, enum background_work work);
 
 /* ---- recover.c: taking over from the last writer ---- */
 
@@ -136,6 +144,9 @@ uint64_t space_for_checkpoint(const nidus_snapshot *snapshot);
 /* How many nanoseconds these checked commits must wait, so that graphs keep up with them. */
 uint64_t pace_delay(struct writer *writer, nidus_commit *const *commits, size_t count);
 
+/* Waits that long, or until the running merge ends. */
+void pace_wait(struct writer *writer, nidus_commit *const *commits, size_t count);
+
 /* ---- install.c: the caller holds `installing` ---- */
 
 /* Writes the manifest, moves the store onto it, and removes the files that it leaves out. */
@@ -169,5 +180,9 @@ uint64_t checkpointer_step(void *writer);
 /* Does one round of the merging that is due, and tells whether there was any. */
 int merge_run(struct writer *writer, bool *merged, nidus_error *err);
 uint64_t merger_step(void *writer);
+
+/* Stops a running merge that the current manifest has made pointless, since a graph can take long.
+ * The caller holds `installing`. */
+void merge_review(struct writer *writer);
 
 #endif

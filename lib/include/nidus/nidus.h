@@ -186,6 +186,9 @@ NIDUS_API int nidus_open(const nidus_options *options, nidus_store **out, nidus_
  * call must have returned, and every snapshot been released. NULL is allowed. */
 NIDUS_API int nidus_close(nidus_store *store, nidus_error *err);
 
+/* Stops merging for good, ahead of nidus_close: a nidus_compact soon returns NIDUS_BUSY. */
+NIDUS_API void nidus_interrupt(nidus_store *store);
+
 enum nidus_trouble {
     NIDUS_TROUBLE_SYNC = 1,        /* a sync failed: writes are refused until a restart */
     NIDUS_TROUBLE_DAMAGE = 2,      /* stored bytes failed their check */

@@ -53,8 +53,9 @@ static bool is_settled(nidus_store *store, const char *dir)
     const struct manifest *manifest = snapshot->manifest;
     struct rewrite rewrite = {0};
     nidus_error err;
-    REQUIRE(merge_plan(store, manifest, NULL, UINT64_MAX, &rewrite, &err) == NIDUS_OK, "%s",
-            err.message);
+    REQUIRE(merge_plan(store, manifest, NULL, UINT64_MAX, &(uint64_t){0}, &rewrite, &err) ==
+                NIDUS_OK,
+            "%s", err.message);
     uint64_t named = 0;
     for (size_t i = 0; i < manifest->segment_count; i++)
         named += manifest->segments[i]->identity.size;
