@@ -121,6 +121,7 @@ static inline __m128i total_each(const __m256i sums[ROWS_AT_ONCE])
 /* A few rows to measure side by side. */
 struct few {
     const uint8_t *rows[ROWS_AT_ONCE];
+    const uint8_t *later[ROWS_AT_ONCE]; /* to ask for, unless it is streaming */
     size_t count;
     size_t bytes;
     bool streaming; /* they are consecutive, and more follow */
@@ -138,6 +139,8 @@ SPECIALIZED void add_run(enum measure measure, const uint8_t *query, const struc
         for (size_t row = 0; row < few->count; row++) {
             if (few->streaming && row % 2 == 1)
                 prefetch_ahead(few->rows[0] + i * few->count + row * REGISTER);
+            if (!few->streaming && done % CACHE_LINE == 0)
+                prefetch_near(few->later[row] + i);
             const __m256i more = measure_bytes(measure, query + i, few->bytes, few->rows[row] + i,
                                                size < REGISTER ? size : REGISTER);
             words[row] = pinned(_mm256_add_epi16(words[row], more));
@@ -150,12 +153,15 @@ SPECIALIZED void add_run(enum measure measure, const uint8_t *query, const struc
 
 /* Measures `count` rows from `first`: those of `list`, or if it is NULL those of the plane. */
 SPECIALIZED __m128i sum_rows(enum measure measure, const uint8_t *query, const uint8_t *plane,
-                             size_t bytes, const uint32_t *list, size_t first, size_t count)
+                             size_t bytes, const uint32_t *list, size_t lead, size_t first,
+                             size_t count)
 {
     struct few few = {.count = count, .bytes = bytes, .streaming = list == NULL};
     UNROLLED
-    for (size_t row = 0; row < count; row++)
+    for (size_t row = 0; row < count; row++) {
         few.rows[row] = plane + (list != NULL ? list[first + row] : first + row) * bytes;
+        few.later[row] = list != NULL ? plane + list[first + row + lead] * bytes : NULL;
+    }
 
     __m256i sums[ROWS_AT_ONCE] = {0};
     size_t i = 0;
@@ -168,37 +174,40 @@ SPECIALIZED __m128i sum_rows(enum measure measure, const uint8_t *query, const u
             i += size;
         }
     }
+    for (size_t row = 0; list != NULL && bytes % CACHE_LINE != 0 && row < count; row++)
+        prefetch_near(few.later[row] + bytes - 1);
     return total_each(sums);
 }
 
 SPECIALIZED void measure_rows(enum measure measure, const void *query, const uint8_t *plane,
-                              size_t bytes, const uint32_t *list, size_t count, int32_t *out)
+                              size_t bytes, const uint32_t *list, size_t lead, size_t count,
+                              int32_t *out)
 {
     size_t row = 0;
     for (; row + ROWS_AT_ONCE <= count; row += ROWS_AT_ONCE)
         _mm_storeu_si128((void *)(out + row),
-                         sum_rows(measure, query, plane, bytes, list, row, ROWS_AT_ONCE));
+                         sum_rows(measure, query, plane, bytes, list, lead, row, ROWS_AT_ONCE));
     for (; row < count; row++)
-        out[row] = _mm_cvtsi128_si32(sum_rows(measure, query, plane, bytes, list, row, 1));
+        out[row] = _mm_cvtsi128_si32(sum_rows(measure, query, plane, bytes, list, lead, row, 1));
 }
 
 static void dot_nibbles(const int8_t *query, const uint8_t *rows, size_t bytes, size_t count,
                         int32_t *out)
 {
-    measure_rows(NIBBLE_PRODUCT, query, rows, bytes, NULL, count, out);
+    measure_rows(NIBBLE_PRODUCT, query, rows, bytes, NULL, 0, count, out);
 }
 
 static void dot_listed(const int8_t *query, const uint8_t *plane, size_t bytes,
-                       const uint32_t *rows, size_t count, int32_t *out)
+                       const uint32_t *rows, size_t count, size_t lead, int32_t *out)
 {
     if (rows != NULL) /* which lets the compiler drop that test from the loops */
-        measure_rows(NIBBLE_PRODUCT, query, plane, bytes, rows, count, out);
+        measure_rows(NIBBLE_PRODUCT, query, plane, bytes, rows, lead, count, out);
 }
 
 static void byte_distances(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
                            int32_t *out)
 {
-    measure_rows(BYTE_DISTANCE, query, rows, bytes, NULL, count, out);
+    measure_rows(BYTE_DISTANCE, query, rows, bytes, NULL, 0, count, out);
 }
 
 /* At the usual lengths, popcnt on words is as fast as a table in a register. */
@@ -263,6 +272,7 @@ const struct kernels kernels_avx2 = {
     .dot_nibbles = dot_nibbles,
     .dot_listed = dot_listed,
     .byte_distances = byte_distances,
+    KEY_KERNELS(avx2),
     .bit_distances = bit_distances,
     .needs_narrow_queries = true,
     .dot_tile = dot_tile,

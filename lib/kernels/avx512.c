@@ -161,20 +161,24 @@ static void dot_nibbles(const int8_t *query, const uint8_t *rows, size_t bytes, 
 }
 
 static void dot_listed(const int8_t *query, const uint8_t *plane, size_t bytes,
-                       const uint32_t *rows, size_t count, int32_t *out)
+                       const uint32_t *rows, size_t count, size_t lead, int32_t *out)
 {
     const uint8_t *bits = (const uint8_t *)query;
     size_t i = 0;
     for (; i + ROWS_AT_ONCE <= count; i += ROWS_AT_ONCE) {
         __m512i sums[ROWS_AT_ONCE];
         UNROLLED
-        for (size_t j = 0; j < ROWS_AT_ONCE; j++)
+        for (size_t j = 0; j < ROWS_AT_ONCE; j++) {
+            prefetch_row(plane + rows[i + j + lead] * bytes, bytes);
             sums[j] = sum_row(NIBBLE_PRODUCT, bits, plane + rows[i + j] * bytes, bytes, false);
+        }
         _mm_storeu_si128((void *)(out + i), total_each(sums));
     }
-    for (; i < count; i++)
+    for (; i < count; i++) {
+        prefetch_row(plane + rows[i + lead] * bytes, bytes);
         out[i] = _mm512_reduce_add_epi32(
             sum_row(NIBBLE_PRODUCT, bits, plane + rows[i] * bytes, bytes, false));
+    }
 }
 
 static void byte_distances(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
@@ -217,6 +221,7 @@ const struct kernels kernels_avx512 = {
     .dot_nibbles = dot_nibbles,
     .dot_listed = dot_listed,
     .byte_distances = byte_distances,
+    KEY_KERNELS(avx2),
     .bit_distances = bit_distances,
     .dot_tile = dot_tile,
 };

@@ -11,6 +11,7 @@
 #define NIDUS_KERNELS_KERNELS_H
 
 #include "base/error.h"
+#include "kernels/keys.h"
 
 enum {
     CACHE_LINE = 64,
@@ -47,6 +48,15 @@ static inline void prefetch_near(const void *at)
 {
     __builtin_prefetch(at);
     KEEP_PREFETCH();
+}
+
+/* Asks for all of a row whose array starts on a line. */
+static inline void prefetch_row(const uint8_t *row, size_t bytes)
+{
+    for (size_t offset = 0; offset < bytes; offset += CACHE_LINE)
+        prefetch_near(row + offset);
+    if (bytes % CACHE_LINE != 0 && (bytes > CACHE_LINE || (bytes & (bytes - 1)) != 0))
+        prefetch_near(row + bytes - 1);
 }
 
 struct products {
@@ -156,9 +166,25 @@ struct kernels {
     void (*bit_distances)(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
                           int32_t *out);
 
-    /* dot_nibbles for the listed rows of a plane, which it leaves to the caller to prefetch. */
+    /* dot_nibbles for the listed rows of a plane. While it works on each, it asks for the row that
+     * is `lead` further on, so the list is that much longer than `count`. Requests that come in
+     * bursts are dropped, and these are evenly spread. */
     void (*dot_listed)(const int8_t *query, const uint8_t *plane, size_t bytes,
-                       const uint32_t *rows, size_t count, int32_t *out);
+                       const uint32_t *rows, size_t count, size_t lead, int32_t *out);
+
+    /* ---- Keys, for the walk of a graph ---- */
+
+    /* Gives the key of each listed row's estimate. */
+    void (*make_keys)(const struct estimate *estimate, const struct node_terms *terms,
+                      const uint32_t *rows, const int32_t *dots, size_t count, uint64_t *keys);
+
+    /* Inserts those that are under the pool's bar, which it leaves to the caller to lower. It may
+     * read KEYS_AT_ONCE of them. */
+    void (*insert_keys)(struct key_pool *pool, const uint64_t *keys, size_t count);
+
+    /* Moves `next` to the first key without a mark, or to `count`. As a hint, bit i of the result
+     * is set if the key i places further on may be without one too. */
+    uint32_t (*find_unmarked)(struct key_pool *pool);
 
     /* ---- TILE_QUERIES consecutive queries against a tile ---- */
 

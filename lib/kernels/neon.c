@@ -137,18 +137,26 @@ static void dot_nibbles_sdot(const int8_t *query, const uint8_t *rows, size_t by
     dot_rows(true, query, rows, bytes, count, out);
 }
 
-static void dot_listed(const int8_t *query, const uint8_t *plane, size_t bytes,
-                       const uint32_t *rows, size_t count, int32_t *out)
+SPECIALIZED void dot_each_listed(bool has_sdot, const int8_t *query, const uint8_t *plane,
+                                 size_t bytes, const uint32_t *rows, size_t count, size_t lead,
+                                 int32_t *out)
 {
-    for (size_t i = 0; i < count; i++)
-        dot_few_rows(false, query, plane + rows[i] * bytes, bytes, 1, out + i);
+    for (size_t i = 0; i < count; i++) {
+        prefetch_row(plane + rows[i + lead] * bytes, bytes);
+        dot_few_rows(has_sdot, query, plane + rows[i] * bytes, bytes, 1, out + i);
+    }
+}
+
+static void dot_listed(const int8_t *query, const uint8_t *plane, size_t bytes,
+                       const uint32_t *rows, size_t count, size_t lead, int32_t *out)
+{
+    dot_each_listed(false, query, plane, bytes, rows, count, lead, out);
 }
 
 static void dot_listed_sdot(const int8_t *query, const uint8_t *plane, size_t bytes,
-                            const uint32_t *rows, size_t count, int32_t *out)
+                            const uint32_t *rows, size_t count, size_t lead, int32_t *out)
 {
-    for (size_t i = 0; i < count; i++)
-        dot_few_rows(true, query, plane + rows[i] * bytes, bytes, 1, out + i);
+    dot_each_listed(true, query, plane, bytes, rows, count, lead, out);
 }
 
 static void byte_distances(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
@@ -226,7 +234,7 @@ static void dot_tile_sdot(const int8_t *queries, const uint8_t *tile, size_t wid
 
 #define NEON_KERNELS                                                                               \
     .name = "neon", SIMD_DOUBLE_KERNELS, SIMD_FLOAT_KERNELS, .byte_distances = byte_distances,     \
-    .bit_distances = bit_distances
+    .bit_distances = bit_distances, KEY_KERNELS(scalar)
 
 const struct kernels kernels_neon = {
     NEON_KERNELS,

@@ -140,10 +140,53 @@ static void dot_nibbles(const int8_t *query, const uint8_t *rows, size_t bytes, 
 }
 
 static void dot_listed(const int8_t *query, const uint8_t *plane, size_t bytes,
-                       const uint32_t *rows, size_t count, int32_t *out)
+                       const uint32_t *rows, size_t count, size_t lead, int32_t *out)
 {
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
+        prefetch_row(plane + rows[i + lead] * bytes, bytes);
         dot_nibbles(query, plane + rows[i] * bytes, bytes, 1, &out[i]);
+    }
+}
+
+void scalar_make_keys(const struct estimate *estimate, const struct node_terms *terms,
+                      const uint32_t *rows, const int32_t *dots, size_t count, uint64_t *keys)
+{
+    for (size_t i = 0; i < count; i++) {
+        const struct node_terms row = terms[rows[i]];
+        keys[i] = key_of(estimate_at(estimate, row.gain, row.lift, dots[i]), rows[i]);
+    }
+}
+
+static void insert_key(struct key_pool *pool, uint64_t key)
+{
+    uint64_t *keys = pool->keys;
+    size_t at = 0;
+    for (size_t span = pool->count + 1; span > 1;) {
+        const size_t half = span / 2;
+        at += half & -(size_t)(keys[at + half - 1] < key);
+        span -= half;
+    }
+    memmove(keys + at + 1, keys + at, (pool->count - at) * sizeof *keys);
+    keys[at] = key;
+    pool->count += pool->count < pool->limit;
+    pool->next = min_u64(pool->next, at);
+}
+
+void scalar_insert_keys(struct key_pool *pool, const uint64_t *keys, size_t count)
+{
+    uint64_t passed = 0;
+    for (size_t i = 0; i < count; i++)
+        passed |= (uint64_t)(keys[i] < pool->bar) << i;
+    for (; passed != 0; passed &= passed - 1)
+        insert_key(pool, keys[__builtin_ctzll(passed)]);
+}
+
+uint32_t scalar_find_unmarked(struct key_pool *pool)
+{
+    pool->next = min_u64(pool->next, pool->count);
+    while (pool->next < pool->count && (pool->keys[pool->next] & KEY_MARK))
+        pool->next++;
+    return UINT32_MAX;
 }
 
 static void byte_distances(const uint8_t *query, const uint8_t *rows, size_t bytes, size_t count,
@@ -219,6 +262,7 @@ const struct kernels kernels_scalar = {
     .dot_nibbles = dot_nibbles,
     .dot_listed = dot_listed,
     .byte_distances = byte_distances,
+    KEY_KERNELS(scalar),
     .bit_distances = bit_distances,
     .dot_tile = dot_tile,
     .tile_terms = tile_terms,

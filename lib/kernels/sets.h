@@ -37,4 +37,18 @@ struct rounding scalar_quantize_rest(const float *values, size_t first, size_t d
                                      float offset, uint8_t *codes, float coarse[SUM_LANES],
                                      float fine[SUM_LANES]);
 
+void scalar_make_keys(const struct estimate *estimate, const struct node_terms *terms,
+                      const uint32_t *rows, const int32_t *dots, size_t count, uint64_t *keys);
+void scalar_insert_keys(struct key_pool *pool, const uint64_t *keys, size_t count);
+uint32_t scalar_find_unmarked(struct key_pool *pool);
+
+void avx2_make_keys(const struct estimate *estimate, const struct node_terms *terms,
+                    const uint32_t *rows, const int32_t *dots, size_t count, uint64_t *keys);
+void avx2_insert_keys(struct key_pool *pool, const uint64_t *keys, size_t count);
+uint32_t avx2_find_unmarked(struct key_pool *pool);
+
+#define KEY_KERNELS(set)                                                                           \
+    .make_keys = set##_make_keys, .insert_keys = set##_insert_keys,                                \
+    .find_unmarked = set##_find_unmarked
+
 #endif

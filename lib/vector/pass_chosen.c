@@ -1,7 +1,7 @@
 /* The rows that a filter has chosen. They lie apart, so each is asked for well before its turn. */
 #include "vector/pass.h"
 
-enum { LIST_ROWS = 256, ROWS_AT_ONCE = 8, ROWS_AHEAD = 16 };
+enum { LIST_ROWS = 256, ROWS_AT_ONCE = 16, LEAD = 16, FINE_LEAD = 8 };
 
 /* Takes rows from the front of the span until the list is full, and returns its length. */
 static size_t list_chosen(const uint64_t *chosen, struct span *span, uint32_t rows[LIST_ROWS])
@@ -19,12 +19,7 @@ static size_t list_chosen(const uint64_t *chosen, struct span *span, uint32_t ro
 
 static void fetch_row(const struct pass *pass, enum plane plane, uint32_t row)
 {
-    const uint8_t *bytes = pass_row(pass, plane, row);
-    const size_t size = pass->layout.row_bytes[plane];
-    for (size_t offset = 0; offset < size; offset += CACHE_LINE)
-        prefetch_near(bytes + offset);
-    if (size % CACHE_LINE != 0 && size > CODE_UNIT)
-        prefetch_near(bytes + size - 1);
+    prefetch_row(pass_row(pass, plane, row), pass->layout.row_bytes[plane]);
 }
 
 static int check_row(const struct pass *pass, enum plane codes, enum plane facts, uint32_t row,
@@ -35,32 +30,39 @@ static int check_row(const struct pass *pass, enum plane codes, enum plane facts
 }
 
 static void dot_listed(const struct pass *pass, size_t query, enum plane plane,
-                       const uint32_t *rows, size_t count, int32_t *dots)
+                       const uint32_t *rows, size_t count, size_t lead, int32_t *dots)
 {
     pass->scan->kernels->dot_listed(pass->query_codes + query * pass->width,
-                                    pass_row(pass, plane, 0), pass->width / 2, rows, count, dots);
+                                    pass_row(pass, plane, 0), pass->width / 2, rows, count, lead,
+                                    dots);
 }
 
 struct list {
     uint32_t source;
+    bool careful; /* some blocks have yet to be checked */
     size_t count;
-    uint32_t rows[LIST_ROWS];
+    uint32_t rows[LIST_ROWS + LEAD];
     int32_t dots[LIST_ROWS];
 };
 
 static int dot_coarsely(const struct pass *pass, size_t query, struct list *list, nidus_error *err)
 {
-    size_t fetched = 0;
-    for (size_t first = 0; first < list->count; first += ROWS_AT_ONCE) {
-        for (; fetched < min_u64(list->count, first + ROWS_AHEAD); fetched++) {
-            fetch_row(pass, PLANE_COARSE, list->rows[fetched]);
-            fetch_row(pass, PLANE_FACTS, list->rows[fetched]);
-            const int rc = check_row(pass, PLANE_COARSE, PLANE_FACTS, list->rows[fetched], err);
+    const size_t count = list->count;
+    for (size_t i = 0; count > 0 && i < LEAD; i++) {
+        list->rows[count + i] = list->rows[count - 1];
+        fetch_row(pass, PLANE_COARSE, list->rows[i]);
+    }
+    for (size_t first = 0; first < count; first += ROWS_AT_ONCE) {
+        const size_t some = min_u64(count - first, ROWS_AT_ONCE);
+        for (size_t i = first; i < first + some; i++) {
+            prefetch_near(pass_row(pass, PLANE_FACTS, list->rows[i]));
+            const int rc = list->careful
+                               ? check_row(pass, PLANE_COARSE, PLANE_FACTS, list->rows[i], err)
+                               : NIDUS_OK;
             if (rc != NIDUS_OK)
                 return rc;
         }
-        dot_listed(pass, query, PLANE_COARSE, list->rows + first,
-                   min_u64(list->count - first, ROWS_AT_ONCE), list->dots + first);
+        dot_listed(pass, query, PLANE_COARSE, list->rows + first, some, LEAD, list->dots + first);
     }
     return NIDUS_OK;
 }
@@ -84,7 +86,7 @@ static int refine(const struct pass *pass, size_t query, struct list *list, nidu
 
     int rc = NIDUS_OK;
     for (size_t i = 0, fetched = 0; rc == NIDUS_OK && i < kept; i++) {
-        for (; fetched < min_u64(kept, i + ROWS_AT_ONCE); fetched++) {
+        for (; fetched < min_u64(kept, i + FINE_LEAD); fetched++) {
             fetch_row(pass, PLANE_FINE, list->rows[fetched]);
             fetch_row(pass, PLANE_ERRORS, list->rows[fetched]);
         }
@@ -93,7 +95,7 @@ static int refine(const struct pass *pass, size_t query, struct list *list, nidu
         if (rc != NIDUS_OK)
             break;
         int32_t dot = 0;
-        dot_listed(pass, query, PLANE_FINE, &row, 1, &dot);
+        dot_listed(pass, query, PLANE_FINE, &row, 1, 0, &dot);
         const float *error = pass_row(pass, PLANE_ERRORS, row);
         rc = pass_offer(pass, query, list->source, row,
                         terms_of(pass_row(pass, PLANE_FACTS, row), *error),
@@ -107,6 +109,8 @@ int pass_over_chosen_nibbles(const struct pass *pass, size_t query, struct span 
 {
     struct list list;
     list.source = span.source;
+    list.careful = !region_is_checked(pass->probed->planes[PLANE_COARSE]) ||
+                   !region_is_checked(pass->probed->planes[PLANE_FACTS]);
     int rc = NIDUS_OK;
     while (rc == NIDUS_OK && span.count > 0) {
         list.count = list_chosen(pass->probed->chosen, &span, list.rows);

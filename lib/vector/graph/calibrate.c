@@ -33,7 +33,7 @@ static bool is_pilot(const struct calibration *calibration, size_t trial)
 
 static uint16_t count_found(const struct walk *walk, const uint64_t *keys, uint32_t count)
 {
-    const uint64_t last = walk->pool[walk->count - 1];
+    const uint64_t last = walk->pool.keys[walk->pool.count - 1];
     uint16_t found = 0;
     for (uint32_t i = 0; i < count; i++)
         found += keys[i] <= last && walk_has_met(walk, key_row(keys[i]));

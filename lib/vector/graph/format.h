@@ -14,7 +14,7 @@
 #ifndef NIDUS_VECTOR_GRAPH_FORMAT_H
 #define NIDUS_VECTOR_GRAPH_FORMAT_H
 
-#include <stdint.h>
+#include "kernels/keys.h"
 
 #define NO_ROW UINT32_MAX
 
@@ -57,13 +57,6 @@ struct graph_head {
     uint32_t outposts[GRAPH_OUTPOSTS]; /* a list of outliers, which every walk tries */
     float wear; /* the shares of its nodes that merges have cut out, summed since it was new */
     struct curve curve;
-};
-
-/* A row's facts, folded for the graph's precision. The gain is corrected so that the estimate of
- * the row's product with itself is exact, which shrinks the error most for the nearest queries. */
-struct node_terms {
-    float gain;
-    float lift;
 };
 
 struct twin {

@@ -110,18 +110,9 @@ static int find_word(const struct region *region, const uint32_t *words, size_t 
     return NIDUS_OK;
 }
 
-int graph_links(const struct graph_layer *layer, uint32_t node, const uint32_t **out,
-                nidus_error *err)
+int graph_find_member(const struct graph_layer *layer, uint32_t node, size_t *out, nidus_error *err)
 {
-    size_t position = node;
-    if (layer->members != NULL) {
-        const int rc =
-            find_word(layer->region, layer->members, 1, layer->count, node, &position, err);
-        if (rc != NIDUS_OK)
-            return rc;
-    }
-    *out = layer->links + position * layer->width;
-    return check_words(layer->region, *out, layer->width, err);
+    return find_word(layer->region, layer->members, 1, layer->count, node, out, err);
 }
 
 int graph_find_twins(const struct graph *graph, uint32_t node, size_t *out, nidus_error *err)

@@ -38,9 +38,23 @@ void graph_lay_out(struct graph *graph, const struct region *links, uint32_t bot
 /* The length of GRAPH_UPPER. */
 uint64_t graph_upper_bytes(const struct graph_head *head);
 
+/* Gives the position of a node's list in a layer above the bottom. */
+int graph_find_member(const struct graph_layer *layer, uint32_t node, size_t *out,
+                      nidus_error *err);
+
 /* Gives a node's list, checked. */
-int graph_links(const struct graph_layer *layer, uint32_t node, const uint32_t **out,
-                nidus_error *err);
+static inline int graph_links(const struct graph_layer *layer, uint32_t node, const uint32_t **out,
+                              nidus_error *err)
+{
+    size_t position = node;
+    const int rc =
+        layer->members != NULL ? graph_find_member(layer, node, &position, err) : NIDUS_OK;
+    *out = layer->links + position * layer->width;
+    if (rc != NIDUS_OK)
+        return rc;
+    return region_check(layer->region, (uint64_t)((const uint8_t *)*out - layer->region->bytes),
+                        layer->width * sizeof **out, err);
+}
 
 /* Gives the position in GRAPH_TWINS of the node's first twin, or of where it would be. */
 int graph_find_twins(const struct graph *graph, uint32_t node, size_t *out, nidus_error *err);

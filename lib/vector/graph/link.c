@@ -6,9 +6,6 @@
 
 #include "base/mem.h"
 
-/* A candidate is hidden by a link that is nearer to it than the node is, by this factor. */
-#define SLACK 1.0
-
 enum { BATCH_SHARE = 32, LARGEST_BATCH = 2048, SHARDS_PER_HAND = 4, ORDER_PURPOSE = 1 };
 
 struct batch {
@@ -36,12 +33,12 @@ static uint32_t linked_layers(const struct draft *draft, const struct batch *bat
 static double hiding_factor(const struct draft *draft, uint32_t node, uint32_t link)
 {
     if (draft->graph.space.metric != NIDUS_DOT)
-        return SLACK;
+        return 1;
     const double length = draft_length(draft, link);
     return length > 0 ? draft_length(draft, node) / length : 0;
 }
 
-/* Keeps, best first, each of the hand's candidates that is not much nearer to one already kept,
+/* Keeps, best first, each of the hand's candidates that is not nearer to one already kept,
  * through which a walk would reach it anyway. It fills `width` links, and spoils the sight. */
 static void choose_links(const struct draft *draft, struct hand *hand, uint32_t node, size_t count,
                          uint32_t degree, uint32_t *links, uint32_t width)
@@ -64,10 +61,10 @@ static void choose_links(const struct draft *draft, struct hand *hand, uint32_t 
         draft_aim(draft, links[kept - 1], &hand->walk.sight);
         space_prefetch(space, aiming, rows, min_u64(count, 2));
         space_measure(space, precision, &hand->walk.sight, rows, count, hand->keys);
-        const double slack = hiding_factor(draft, node, links[kept - 1]);
+        const double factor = hiding_factor(draft, node, links[kept - 1]);
         size_t left = 0;
         for (size_t i = 0; i < count; i++) {
-            const bool hidden = key_merit(hand->keys[i]) * slack > key_merit(candidates[i]);
+            const bool hidden = key_merit(hand->keys[i]) * factor > key_merit(candidates[i]);
             candidates[left] = candidates[i];
             rows[left] = rows[i];
             left += !hidden;
@@ -96,9 +93,9 @@ static int propose(struct draft *draft, struct hand *hand, void *context, size_t
                       (struct reach){max_u64(draft->head->settings.ef_construction, degree), 0},
                       &hand->err);
         size_t count = 0;
-        for (size_t i = 0; i < walk->count; i++)
-            if (key_row(walk->pool[i]) != node)
-                hand->candidates[count++] = walk->pool[i];
+        for (size_t i = 0; i < walk->pool.count; i++)
+            if (key_row(walk->pool.keys[i]) != node)
+                hand->candidates[count++] = walk->pool.keys[i];
         choose_links(draft, hand, node, count, degree, proposal_of(draft, batch, item, layer),
                      degree);
         if (layer > 0)

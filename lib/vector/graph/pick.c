@@ -2,7 +2,7 @@
 
 #include "base/mem.h"
 
-enum { ROWS_AT_ONCE = 32, VECTORS_AHEAD = 2 };
+enum { ROWS_AT_ONCE = 32, VECTORS_AHEAD = 2, MOST_FROM_TRAIL = 32 };
 
 static double margin_of(const struct walk *walk, enum precision precision, uint64_t key)
 {
@@ -55,6 +55,20 @@ static int pick_node(struct picking *picking, uint64_t key, size_t place, nidus_
     return rc;
 }
 
+/* A node that is just out of the walk's reach may be so only by its rounding error. */
+static int pick_from_trail(struct picking *picking, double bar, nidus_error *err)
+{
+    const struct walk *walk = picking->walk;
+    const uint64_t last = walk->pool.keys[walk->pool.count - 1] | KEY_MARK;
+    const uint64_t end = key_of(bar - margin_of(walk, walk->precision, last), 0);
+    const size_t most = picking->count + picking->k + MOST_FROM_TRAIL;
+    int rc = NIDUS_OK;
+    for (size_t i = end > last ? walk->measured : 0; rc == NIDUS_OK && i-- > 0;)
+        if (walk->keys[i] - last - 1 < end - last && picking->count < most)
+            rc = pick_node(picking, walk->keys[i], walk->pool.count, err);
+    return rc;
+}
+
 int pick_from_pool(struct picking *picking, nidus_error *err)
 {
     const struct walk *walk = picking->walk;
@@ -62,8 +76,8 @@ int pick_from_pool(struct picking *picking, nidus_error *err)
     picking->depth_sum = 0;
     double bar = INFINITY; /* the least that the first k picks are likely to merit */
     int rc = NIDUS_OK;
-    for (size_t i = 0; rc == NIDUS_OK && i < walk->count; i++) {
-        const uint64_t key = walk->pool[i];
+    for (size_t i = 0; rc == NIDUS_OK && i < walk->pool.count; i++) {
+        const uint64_t key = walk->pool.keys[i];
         const double margin = margin_of(walk, walk->precision, key);
         const size_t before = picking->count;
         if (before < picking->k || !(key_merit(key) + margin < bar))
@@ -71,7 +85,7 @@ int pick_from_pool(struct picking *picking, nidus_error *err)
         if (before < picking->k && picking->count > before)
             bar = fmin(bar, key_merit(key) - margin);
     }
-    return rc;
+    return rc == NIDUS_OK && picking->count >= picking->k ? pick_from_trail(picking, bar, err) : rc;
 }
 
 /* Lists the rows of up to ROWS_AT_ONCE picks, and returns how many. */

@@ -75,7 +75,7 @@ double graph_cost(const struct graph *graph, const struct graph_effort *effort)
 static double depth_needed(const struct picking *picking, const struct walk *walk, uint32_t k)
 {
     if (picking->count < k)
-        return (double)walk->count * k / ((double)picking->count + 0.5);
+        return (double)walk->pool.count * k / ((double)picking->count + 0.5);
     return fmax(picking->depth, 2 * picking->depth_sum / k - 1);
 }
 
@@ -96,7 +96,7 @@ static int widen_until_covered(struct walk *walk, const struct graph_effort *eff
 
         const double needed = depth_needed(picking, walk, effort->k);
         out->answered = picking->count >= effort->k && needed <= depth;
-        if (rc != NIDUS_OK || out->answered || walk->count < course.reach.width)
+        if (rc != NIDUS_OK || out->answered || walk->pool.count < course.reach.width)
             return rc;
         depth = ceil(fmax(needed, depth * LEAST_WIDENING));
     }

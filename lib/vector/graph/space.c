@@ -4,12 +4,12 @@
 
 /* In standard deviations of the rounding error. Two rows must both be off by this much, in
  * opposite ways, for the better one to be passed over. */
-#define MARGIN_DEVIATIONS 2.0
+#define MARGIN_DEVIATIONS 1.5
 /* Of an error that is spread evenly over one step: 1 / sqrt(12). */
 #define STEP_DEVIATION 0.2887
-#define KEY_ROUNDING 0x1p-19
+#define KEY_ROUNDING 0x1p-18
 
-enum { ROWS_AT_ONCE = 32, MOST_PREFETCHED_BYTES = 4096 };
+enum { MOST_PREFETCHED_BYTES = 4096 };
 
 void keys_sort(uint64_t *keys, size_t count)
 {
@@ -97,22 +97,14 @@ int space_check(const struct space *space, enum precision precision, const uint3
 static inline void prefetch_rows(const uint8_t *base, size_t bytes, const uint32_t *rows,
                                  size_t count)
 {
-    const size_t wanted = min_u64(bytes, MOST_PREFETCHED_BYTES);
-    const bool straddles = bytes % CACHE_LINE != 0 && CACHE_LINE % bytes != 0;
-    for (size_t i = 0; i < count; i++) {
-        const uint8_t *row = base + rows[i] * bytes;
-        for (size_t offset = 0; offset < wanted; offset += CACHE_LINE)
-            prefetch_near(row + offset);
-        if (straddles)
-            prefetch_near(row + wanted - 1);
-    }
+    for (size_t i = 0; i < count; i++)
+        prefetch_row(base + rows[i] * bytes, min_u64(bytes, MOST_PREFETCHED_BYTES));
 }
 
 void space_prefetch(const struct space *space, enum precision precision, const uint32_t *rows,
                     size_t count)
 {
     if (precision == PRECISION_COARSE && space->metric != NIDUS_MANHATTAN) {
-        prefetch_rows(space->terms->bytes, sizeof(struct node_terms), rows, count);
         prefetch_rows(space_plane(space, PLANE_COARSE), space->code_bytes, rows, count);
         return;
     }
@@ -146,19 +138,25 @@ void space_aim(const struct space *space, const void *query, float *scratch, str
         sight->to_distance = bound.constant - (space->metric == NIDUS_COSINE);
 }
 
+static struct estimate estimate_of(const struct sight *sight, double code_middle)
+{
+    return (struct estimate){code_middle * sight->code_sum, sight->gain, sight->lift,
+                             sight->constant};
+}
+
 static void measure_coarse(const struct space *space, const struct sight *sight,
                            const uint32_t *rows, size_t count, uint64_t *keys)
 {
-    int32_t dots[ROWS_AT_ONCE];
+    int32_t dots[KEYS_AT_ONCE];
     space->kernels->dot_listed(sight->codes, space_plane(space, PLANE_COARSE), space->code_bytes,
-                               rows, count, dots);
+                               rows, count, 0, dots);
     const struct node_terms *terms = (const void *)space->terms->bytes;
-    const double offset = COARSE_CODE_MIDDLE * sight->code_sum;
-    for (size_t i = 0; i < count; i++) {
+    const struct estimate estimate = estimate_of(sight, COARSE_CODE_MIDDLE);
+    const size_t grouped = count / KEY_GROUP * KEY_GROUP;
+    space->kernels->make_keys(&estimate, terms, rows, dots, grouped, keys);
+    for (size_t i = grouped; i < count; i++) {
         const struct node_terms row = terms[rows[i]];
-        keys[i] = key_of((dots[i] - offset) * (sight->gain * row.gain) +
-                             (sight->lift * row.lift + sight->constant),
-                         rows[i]);
+        keys[i] = key_of(estimate_at(&estimate, row.gain, row.lift, dots[i]), rows[i]);
     }
 }
 
@@ -174,18 +172,17 @@ static inline struct row_terms fine_terms(const struct space *space, uint32_t ro
 static void measure_fine(const struct space *space, const struct sight *sight, const uint32_t *rows,
                          size_t count, uint64_t *keys)
 {
-    int32_t high[ROWS_AT_ONCE];
-    int32_t low[ROWS_AT_ONCE];
+    int32_t high[KEYS_AT_ONCE];
+    int32_t low[KEYS_AT_ONCE];
     space->kernels->dot_listed(sight->codes, space_plane(space, PLANE_COARSE), space->code_bytes,
-                               rows, count, high);
+                               rows, count, 0, high);
     space->kernels->dot_listed(sight->codes, space_plane(space, PLANE_FINE), space->code_bytes,
-                               rows, count, low);
-    const double offset = FINE_CODE_MIDDLE * sight->code_sum;
+                               rows, count, 0, low);
+    const struct estimate estimate = estimate_of(sight, FINE_CODE_MIDDLE);
     for (size_t i = 0; i < count; i++) {
         const struct row_terms row = fine_terms(space, rows[i]);
-        keys[i] = key_of((NIBBLE_STEPS * high[i] + low[i] - offset) * (sight->gain * row.gain) +
-                             (sight->lift * row.lift + sight->constant),
-                         rows[i]);
+        const int32_t dot = NIBBLE_STEPS * high[i] + low[i];
+        keys[i] = key_of(estimate_at(&estimate, row.gain, row.lift, dot), rows[i]);
     }
 }
 
@@ -215,8 +212,8 @@ static void measure_exactly(const struct space *space, const struct sight *sight
 void space_measure(const struct space *space, enum precision precision, const struct sight *sight,
                    const uint32_t *rows, size_t count, uint64_t *keys)
 {
-    for (size_t done = 0; done < count; done += ROWS_AT_ONCE) {
-        const size_t some = min_u64(count - done, ROWS_AT_ONCE);
+    for (size_t done = 0; done < count; done += KEYS_AT_ONCE) {
+        const size_t some = min_u64(count - done, KEYS_AT_ONCE);
         if (precision == PRECISION_EXACT)
             measure_exactly(space, sight, rows + done, some, keys + done);
         else if (space->metric == NIDUS_MANHATTAN)
@@ -226,6 +223,35 @@ void space_measure(const struct space *space, enum precision precision, const st
         else
             measure_fine(space, sight, rows + done, some, keys + done);
     }
+}
+
+void space_measure_leading(const struct space *space, enum precision precision,
+                           const struct sight *sight, const uint32_t *rows, size_t count,
+                           size_t lead, uint64_t *keys)
+{
+    if (precision == PRECISION_EXACT || space->metric == NIDUS_MANHATTAN) {
+        for (size_t done = 0; done < count; done += KEY_GROUP) {
+            const size_t some = min_u64(count - done, KEY_GROUP);
+            space_prefetch(space, precision, rows + done + lead, some);
+            space_measure(space, precision, sight, rows + done, some, keys + done);
+        }
+        return;
+    }
+    const struct kernels *kernels = space->kernels;
+    const size_t grouped = round_up(count, KEY_GROUP);
+    int32_t dots[KEYS_AT_ONCE];
+    kernels->dot_listed(sight->codes, space_plane(space, PLANE_COARSE), space->code_bytes, rows,
+                        grouped, lead, dots);
+    if (precision == PRECISION_FINE) {
+        int32_t low[KEYS_AT_ONCE];
+        kernels->dot_listed(sight->codes, space_plane(space, PLANE_FINE), space->code_bytes, rows,
+                            grouped, lead, low);
+        for (size_t i = 0; i < grouped; i++)
+            dots[i] = NIBBLE_STEPS * dots[i] + low[i];
+    }
+    const struct estimate estimate =
+        estimate_of(sight, precision == PRECISION_FINE ? FINE_CODE_MIDDLE : COARSE_CODE_MIDDLE);
+    kernels->make_keys(&estimate, (const void *)space->terms->bytes, rows, dots, grouped, keys);
 }
 
 /* A row outside the grid's box is further from its grid point than rounding can explain. */

@@ -1,6 +1,6 @@
 /* Comparing one vector with listed rows, at any precision and under any metric.
  *
- * The result is a key: the row under its merit, so that keys sort best first. A merit rises with
+ * The result is a key: see kernels/keys.h. Its merit rises with
  * the score. Between two rows it is symmetric, and except under dot it is minus a distance.
  */
 #ifndef NIDUS_VECTOR_GRAPH_SPACE_H
@@ -31,29 +31,6 @@ struct sight {
     double to_distance; /* added to a merit, it gives minus a distance; 0 under dot */
     double length;      /* of the query's residual */
 };
-
-/* The lowest bit of a key is clear, for a walk to use. */
-static inline uint64_t key_of(double merit, uint32_t row)
-{
-    const uint32_t high = (uint32_t)(load_u64(&merit) >> 32);
-    const uint32_t rank = high ^ (~(uint32_t)((int32_t)high >> 31) >> 1);
-    return (uint64_t)rank << 32 | row << 1;
-}
-
-static inline uint32_t key_row(uint64_t key)
-{
-    return (uint32_t)key >> 1;
-}
-
-/* It has 20 bits of precision. */
-static inline double key_merit(uint64_t key)
-{
-    const uint32_t rank = (uint32_t)(key >> 32);
-    const uint64_t bits = (uint64_t)(rank ^ (~(uint32_t)((int32_t)rank >> 31) >> 1)) << 32;
-    double merit;
-    memcpy(&merit, &bits, sizeof merit);
-    return merit;
-}
 
 /* For keys that are few, or nearly in order. */
 void keys_sort(uint64_t *keys, size_t count);
@@ -93,6 +70,12 @@ void space_prefetch(const struct space *space, enum precision precision, const u
                     size_t count);
 void space_measure(const struct space *space, enum precision precision, const struct sight *sight,
                    const uint32_t *rows, size_t count, uint64_t *keys);
+
+/* Measures up to KEYS_AT_ONCE rows, and meanwhile asks for as many from `lead` further on in the
+ * list. Both are in whole groups: the list has that many rows, and `keys` that much room. */
+void space_measure_leading(const struct space *space, enum precision precision,
+                           const struct sight *sight, const uint32_t *rows, size_t count,
+                           size_t lead, uint64_t *keys);
 
 /* How far a measured row's true merit is likely to be, at most, from its key's. */
 double space_margin(const struct space *space, enum precision precision, const struct sight *sight,

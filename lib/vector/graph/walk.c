@@ -1,26 +1,23 @@
-/* The time goes into waiting for codes, so the walk follows the next node's links before it has
- * measured all of the last one's, and memory always has requests to work on. */
+/* The time goes into waiting for memory. So the walk chooses a node, measures the last one's
+ * neighbours while its links arrive, and follows it before the last few of those are measured. */
 #include "vector/graph/walk.h"
 
 #include "base/mem.h"
 
 enum {
-    FOLLOWED = 1,
     FIRST_TRAIL = 2 * WALK_MOST_AVOIDED,
     MOST_BY_SLACK = 4096, /* bounds the walk of a query that is about equally far from all */
-    LOOK_AHEAD = 8, /* with no more than these waiting to be measured, the next node is followed */
-    MEASURE_AT_ONCE = 4,
-    FETCH_AHEAD = 8
+    POOL_SPARE = KEYS_AT_ONCE + 2 * POOL_GROUP,
+    LEAD = 12, /* how far ahead of the node being measured one is asked for */
+    TRAIL_SPARE = KEYS_AT_ONCE
 };
-
-#define NO_KEY UINT64_MAX
 
 void walk_free(struct walk *walk)
 {
     mem_free(walk->visited);
     mem_free(walk->rows);
     mem_free(walk->keys);
-    mem_free(walk->pool);
+    mem_free(walk->pool.keys);
     mem_free(walk->scratch);
     mem_free(walk->picks);
     *walk = (struct walk){0};
@@ -73,7 +70,7 @@ int walk_begin(struct walk *walk, const struct graph *graph, nidus_error *err)
     walk->precision = graph->head->precision;
     walk->careful = !space_is_checked(&graph->space, walk->precision);
     walk->budget = UINT64_MAX;
-    walk->count = walk->next = 0;
+    walk->pool.count = walk->pool.next = 0;
     walk->layer = GRAPH_LAYERS;
     return NIDUS_OK;
 }
@@ -90,7 +87,7 @@ int walk_meet(struct walk *walk, uint32_t node, nidus_error *err)
 {
     if (walk_has_met(walk, node))
         return NIDUS_OK;
-    if (!reserve_trail(walk, walk->met + 1))
+    if (!reserve_trail(walk, walk->met + 1 + TRAIL_SPARE))
         return error_no_memory(err);
     walk->visited[node / 64] |= UINT64_C(1) << node % 64;
     walk->rows[walk->met++] = node;
@@ -107,105 +104,94 @@ void walk_avoid(struct walk *walk, uint32_t node)
     walk->fetched = walk->measured = ++walk->met;
 }
 
-static inline void prefetch_links(const struct walk *walk, uint64_t key)
+static inline void prefetch_links(const struct walk *walk, size_t place)
 {
     const struct graph_layer *bottom = &walk->graph->layers[0];
+    const uint64_t key = walk->pool.keys[min_u64(place, walk->pool.count - 1)];
     const uint32_t *links = bottom->links + (size_t)key_row(key) * bottom->width;
-    for (size_t i = 0; i < bottom->width; i += CACHE_LINE / sizeof *links)
-        prefetch_near(links + i);
+    prefetch_near(links);
+    prefetch_near(links + min_u64(bottom->width - 1, CACHE_LINE / sizeof *links));
 }
 
 /* Lowers the bar after insertions, and drops the nodes that are then out of reach. */
 static inline void pool_settle(struct walk *walk)
 {
+    struct key_pool *pool = &walk->pool;
     const struct reach reach = walk->reach;
-    if (walk->count < reach.width)
-        return;
-    uint64_t bar = walk->pool[reach.width - 1] | FOLLOWED;
-    size_t count = reach.width;
-    if (reach.slack > 0) {
-        const double merit = key_merit(bar);
-        bar = max_u64(bar, key_of(merit - reach.slack * fabs(merit + walk->sight.to_distance), 0));
-        count = min_u64(walk->count, reach.width + MOST_BY_SLACK);
-        while (walk->pool[count - 1] > bar)
-            count--;
-        if (count == reach.width + MOST_BY_SLACK)
-            bar = walk->pool[count - 1];
+    if (pool->count >= reach.width) {
+        uint64_t bar = pool->keys[reach.width - 1] | KEY_MARK;
+        size_t count = min_u64(pool->count, pool->limit);
+        if (reach.slack > 0) {
+            const double merit = key_merit(bar);
+            bar = max_u64(bar,
+                          key_of(merit - reach.slack * fabs(merit + walk->sight.to_distance), 0));
+            bar = min_u64(bar, pool->bar);
+            while (pool->keys[count - 1] > bar)
+                count--;
+            if (count == pool->limit)
+                bar = pool->keys[count - 1];
+        }
+        pool->bar = bar;
+        pool->count = count;
     }
-    walk->bar = bar;
-    walk->count = count;
-}
-
-static inline void pool_insert(struct walk *walk, uint64_t key)
-{
-    uint64_t *pool = walk->pool;
-    size_t at = 0;
-    for (size_t span = walk->count + 1; span > 1;) {
-        const size_t half = span / 2;
-        at += half & -(size_t)(pool[at + half - 1] < key);
-        span -= half;
+    if (walk->pool_filled < pool->count + POOL_SPARE) {
+        for (size_t i = 0; i < POOL_SPARE; i++)
+            pool->keys[walk->pool_filled + i] = NO_KEY;
+        walk->pool_filled += POOL_SPARE;
     }
-    memmove(pool + at + 1, pool + at, (walk->count - at) * sizeof *pool);
-    pool[at] = key;
-    walk->count++;
-    if (at <= walk->next + 1 && walk->layer == 0)
-        prefetch_links(walk, key);
-    walk->next = min_u64(walk->next, at);
 }
 
 /* Makes the pool that of the layer and the reach, from the nodes that have been measured. */
 static int pool_reshape(struct walk *walk, uint32_t layer, struct reach reach, nidus_error *err)
 {
-    const size_t most = reach.width + (reach.slack > 0 ? MOST_BY_SLACK : 0) + MEASURE_AT_ONCE;
-    if (!mem_grow(&walk->pool, &walk->pool_capacity, most, sizeof *walk->pool))
+    struct key_pool *pool = &walk->pool;
+    pool->limit = reach.width + (reach.slack > 0 ? MOST_BY_SLACK : 0);
+    if (!mem_grow(&pool->keys, &walk->pool_capacity,
+                  max_u64(pool->limit, pool->count) + 2 * (size_t)POOL_SPARE, sizeof *pool->keys))
         return error_no_memory(err);
     if (layer != walk->layer) {
-        for (size_t i = 0; i < walk->count; i++)
-            walk->pool[i] &= ~(uint64_t)FOLLOWED;
-        walk->next = 0;
+        for (size_t i = 0; i < pool->count; i++)
+            pool->keys[i] &= ~(uint64_t)KEY_MARK;
+        pool->next = 0;
     }
     const bool grows = reach.width > walk->reach.width || reach.slack > walk->reach.slack;
-    const uint64_t kept = walk->count > 0 ? walk->pool[walk->count - 1] | FOLLOWED : NO_KEY;
+    const uint64_t kept = pool->count > 0 ? pool->keys[pool->count - 1] | KEY_MARK : NO_KEY;
     walk->layer = layer;
     walk->reach = reach;
-    walk->bar = NO_KEY;
+    walk->pool_filled = pool->count;
+    pool->bar = NO_KEY;
     pool_settle(walk);
 
     /* The latest are the nearest, and soon bring the bar down. */
-    for (size_t i = grows ? walk->measured : 0; i-- > 0;) {
-        if (walk->keys[i] > kept && walk->keys[i] < walk->bar) {
-            pool_insert(walk, walk->keys[i]);
-            pool_settle(walk);
+    uint64_t dropped[KEYS_AT_ONCE] = {0};
+    for (size_t i = grows ? walk->measured : 0; i > 0;) {
+        size_t count = 0;
+        for (; i > 0 && count < POOL_GROUP; i--) {
+            dropped[count] = walk->keys[i - 1];
+            count += (dropped[count] > kept) & (dropped[count] < pool->bar);
         }
+        walk->graph->space.kernels->insert_keys(pool, dropped, count);
+        pool_settle(walk);
     }
     return NIDUS_OK;
 }
 
-static inline void skip_followed(struct walk *walk)
-{
-    while (walk->next < walk->count && (walk->pool[walk->next] & FOLLOWED))
-        walk->next++;
-}
-
-/* Meets the neighbours of the best node that has not been followed. */
-static inline int follow_next(struct walk *walk, nidus_error *err)
+/* Meets the node's neighbours. */
+static inline int follow(struct walk *walk, uint32_t node, nidus_error *err)
 {
     const struct graph_layer *layer = &walk->graph->layers[walk->layer];
-    const uint32_t node = key_row(walk->pool[walk->next]);
-    walk->pool[walk->next] |= FOLLOWED;
-    skip_followed(walk);
-    if (walk->next < walk->count && walk->layer == 0)
-        prefetch_links(walk, walk->pool[walk->next]);
-
     const uint32_t *links = NULL;
     const int rc = graph_links(layer, node, &links, err);
     if (rc != NIDUS_OK)
         return rc;
     const uint32_t width = layer->width;
-    if (!reserve_trail(walk, walk->met + width))
+    if (!reserve_trail(walk, walk->met + width + TRAIL_SPARE))
         return error_no_memory(err);
 
     const uint32_t rows = walk->graph->space.source.rows;
+    const bool has_terms = walk->graph->space.terms->length > 0;
+    const uint8_t *terms = has_terms ? walk->graph->space.terms->bytes : (const uint8_t *)links;
+    const size_t term_bytes = has_terms ? sizeof(struct node_terms) : 0;
     uint64_t *visited = walk->visited;
     uint32_t *trail = walk->rows;
     size_t met = walk->met;
@@ -216,51 +202,67 @@ static inline int follow_next(struct walk *walk, nidus_error *err)
         visited[row / 64] = marked;
         trail[met] = row;
         met += marked != word;
+        prefetch_near(terms + row * term_bytes);
     }
     walk->met = met;
     return NIDUS_OK;
 }
 
-static inline int measure_some(struct walk *walk, nidus_error *err)
+/* Measures the nodes that are waiting, but for about the last `left`. */
+static inline int measure(struct walk *walk, size_t left, nidus_error *err)
 {
     const struct space *space = &walk->graph->space;
     const size_t first = walk->measured;
-    const size_t count = min_u64(walk->met - first, MEASURE_AT_ONCE);
-    const size_t fetched = min_u64(walk->met, first + count + FETCH_AHEAD);
-    space_prefetch(space, walk->precision, walk->rows + walk->fetched, fetched - walk->fetched);
-    walk->fetched = fetched;
+    const size_t waiting = walk->met - first;
+    const size_t count =
+        min_u64(min_u64(round_up(waiting - left, KEY_GROUP), waiting), KEYS_AT_ONCE);
+    const size_t due = min_u64(walk->met, first + LEAD);
+    if (walk->fetched < due)
+        space_prefetch(space, walk->precision, walk->rows + walk->fetched, due - walk->fetched);
+    walk->fetched = min_u64(walk->met, first + count + LEAD);
     if (walk->careful) {
         const int rc = space_check(space, walk->precision, walk->rows + first, count, err);
         if (rc != NIDUS_OK)
             return rc;
     }
 
-    uint64_t *keys = walk->keys + first;
-    space_measure(space, walk->precision, &walk->sight, walk->rows + first, count, keys);
+    /* Past its end, the trail repeats a row that is already at hand. */
+    const uint32_t filler = walk->rows[first];
+    uint32_t *end = walk->rows + walk->met;
+    for (size_t i = 0; i < LEAD + KEY_GROUP; i++)
+        end[i] = filler;
+    space_measure_leading(space, walk->precision, &walk->sight, walk->rows + first, count, LEAD,
+                          walk->keys + first);
     walk->measured += count;
-    const uint64_t bar = walk->bar;
-    uint64_t passed = 0;
-    for (size_t i = 0; i < count; i++)
-        passed |= (uint64_t)(keys[i] < bar) << i;
-    if (passed == 0)
-        return NIDUS_OK;
-    for (; passed != 0; passed &= passed - 1)
-        pool_insert(walk, keys[__builtin_ctzll(passed)]);
+    space->kernels->insert_keys(&walk->pool, walk->keys + first, count);
     pool_settle(walk);
     return NIDUS_OK;
 }
 
 int walk_run(struct walk *walk, uint32_t layer, struct reach reach, nidus_error *err)
 {
+    const struct kernels *kernels = walk->graph->space.kernels;
+    struct key_pool *pool = &walk->pool;
+    const size_t ahead = layer == 0 ? LEAD : 0;
     int rc = pool_reshape(walk, layer, reach, err);
     while (rc == NIDUS_OK && walk->met <= walk->budget) {
-        const size_t waiting = walk->met - walk->measured;
-        if (walk->next < walk->count && waiting <= (layer == 0 ? LOOK_AHEAD : 0))
-            rc = follow_next(walk, err);
-        else if (waiting > 0)
-            rc = measure_some(walk, err);
-        else
-            break;
+        const uint32_t unmarked = kernels->find_unmarked(pool);
+        if (pool->next == pool->count) {
+            if (walk->measured == walk->met)
+                break;
+            rc = measure(walk, 0, err);
+            continue;
+        }
+        if (layer == 0) {
+            prefetch_links(walk, pool->next);
+            prefetch_links(walk, pool->next + (size_t)__builtin_ctz((unmarked & ~1U) | 1U << 31));
+        }
+        const uint32_t node = key_row(pool->keys[pool->next]);
+        pool->keys[pool->next++] |= KEY_MARK;
+        while (rc == NIDUS_OK && walk->met - walk->measured > ahead)
+            rc = measure(walk, ahead, err);
+        if (rc == NIDUS_OK)
+            rc = follow(walk, node, err);
     }
     return rc;
 }

@@ -39,12 +39,10 @@ struct walk {
     size_t fetched;
     size_t measured;
 
-    uint64_t *pool; /* a key's low bit is set once its links have been followed */
+    struct key_pool pool; /* a key is marked once its links have been followed */
     size_t pool_capacity;
+    size_t pool_filled; /* how many of its keys have been set */
     struct reach reach;
-    uint64_t bar; /* a key must be under it to enter */
-    size_t count;
-    size_t next; /* every key before it has that bit */
     uint32_t layer;
 
     /* Room for the sight, and for what a search picks from the pool. */

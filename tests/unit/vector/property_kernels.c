@@ -104,11 +104,44 @@ static void run_rows(struct bench *bench, size_t dim)
     kernels->dot_nibbles(random_query(bench, 2 * bytes, false), rows, bytes, ROWS, out);
     record(bench, out, ROWS * sizeof *out);
 
-    uint32_t listed[ROWS];
-    for (size_t i = 0; i < ROWS; i++)
+    uint32_t listed[ROWS + 2];
+    for (size_t i = 0; i < COUNT_OF(listed); i++)
         listed[i] = (uint32_t)rng_below(&bench->rng, ROWS);
-    kernels->dot_listed(random_query(bench, 2 * bytes, INT8_MAX), rows, bytes, listed, ROWS, out);
+    kernels->dot_listed(random_query(bench, 2 * bytes, false), rows, bytes, listed, ROWS, 2, out);
     record(bench, out, ROWS * sizeof *out);
+}
+
+/* A pool of `limit` keys is filled from batches of every length, and its best are marked in turn.
+ */
+static void run_keys(struct bench *bench, size_t limit)
+{
+    enum { TERMS = 50, BATCHES = 40, ROOM_FOR_KEYS = 1024 };
+    const struct kernels *kernels = bench->kernels;
+    const struct node_terms *terms = (void *)random_floats(bench, 0, 2 * (size_t)TERMS);
+    const struct estimate estimate = {100, 1e-3, -2, 0.25};
+    uint64_t room[ROOM_FOR_KEYS];
+    for (size_t i = 0; i < ROOM_FOR_KEYS; i++)
+        room[i] = NO_KEY;
+    struct key_pool pool = {.keys = room, .limit = limit, .bar = NO_KEY};
+    for (size_t batch = 0; batch < BATCHES; batch++) {
+        uint32_t rows[KEYS_AT_ONCE];
+        int32_t dots[KEYS_AT_ONCE];
+        uint64_t keys[KEYS_AT_ONCE];
+        for (size_t i = 0; i < KEYS_AT_ONCE; i++) {
+            rows[i] = (uint32_t)rng_below(&bench->rng, TERMS);
+            dots[i] = (int32_t)rng_next(&bench->rng) >> i;
+        }
+        kernels->make_keys(&estimate, terms, rows, dots, KEYS_AT_ONCE, keys);
+        record(bench, keys, sizeof keys);
+        for (size_t i = 0; i < KEYS_AT_ONCE; i++)
+            keys[i] = keys[i] >> 32 << 32 | (batch * KEYS_AT_ONCE + i) << 1; /* none twice */
+        kernels->insert_keys(&pool, keys, (batch + limit) % (KEYS_AT_ONCE + 1));
+        pool.bar = pool.count == limit ? room[limit - 1] : NO_KEY;
+        for (size_t i = 0; i < batch && (kernels->find_unmarked(&pool), pool.next < pool.count);
+             i++)
+            room[pool.next] |= KEY_MARK;
+        record(bench, room, pool.count * sizeof *room);
+    }
 }
 
 static void run_tile(struct bench *bench, size_t width, bool narrow)
@@ -138,6 +171,8 @@ static nidus_bytes run_all(struct bench *bench, const struct kernels *kernels, s
     const size_t start = bench->recorded;
     run_floats(bench, dim);
     run_rows(bench, dim);
+    if (dim % 7 == 1 || dim == 511)
+        run_keys(bench, dim % 600);
     run_tile(bench, round_up(dim, TILE_RUN), narrow);
     return bytes_of(bench->record + start, bench->recorded - start);
 }
