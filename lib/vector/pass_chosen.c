@@ -1,19 +1,40 @@
 /* The rows that a filter has chosen. They lie apart, so each is asked for well before its turn. */
 #include "vector/pass.h"
 
-enum { LIST_ROWS = 256, ROWS_AT_ONCE = 16, LEAD = 16, FINE_LEAD = 8 };
+enum { LIST_ROWS = 384, SPARSE_SHARE = 512, ROWS_AT_ONCE = 16, LEAD = 16, FINE_LEAD = 8 };
 
-/* Takes rows from the front of the span until the list is full, and returns its length. */
-static size_t list_chosen(const uint64_t *chosen, struct span *span, uint32_t rows[LIST_ROWS])
+/* Most words have few rows or none, and a branch on how many would be a guess. */
+static inline size_t list_word(uint64_t bits, uint32_t word, uint32_t *rows)
 {
     size_t count = 0;
-    while (span->count > 0 && count + 64 <= LIST_ROWS) {
-        const struct span part = span_take(span, 64 - span->first % 64);
-        uint64_t bits =
-            chosen[part.first / 64] >> part.first % 64 & UINT64_MAX >> (64 - part.count);
-        for (; bits != 0; bits &= bits - 1)
-            rows[count++] = part.first + (uint32_t)__builtin_ctzll(bits);
+    do {
+        for (int i = 0; i < 2; i++) {
+            rows[count] = word * 64 + (uint32_t)__builtin_ctzll(bits | UINT64_C(1) << 63);
+            count += bits != 0;
+            bits &= bits - 1;
+        }
+    } while (bits != 0);
+    return count;
+}
+
+/* Takes rows from the front of the span until the list is full, and returns its length. */
+static size_t list_chosen(const struct scan_source *source, struct span *span, uint32_t rows[LIST_ROWS])
+{
+    const uint64_t *chosen = source->chosen;
+    const bool is_dense = source->chosen_count > source->rows / SPARSE_SHARE;
+    const uint32_t end = span->first + span->count;
+    const uint32_t last = (end - 1) / 64;
+    uint32_t word = span->first / 64;
+    uint64_t bits = chosen[word] & UINT64_MAX << span->first % 64;
+    size_t count = 0;
+    for (; word < last && count + 128 <= LIST_ROWS; bits = chosen[++word])
+        if (bits != 0 || is_dense)
+            count += list_word(bits, word, rows + count);
+    if (word == last) {
+        count += list_word(bits & UINT64_MAX >> (63 - (end - 1) % 64), word, rows + count);
+        word++;
     }
+    (void)span_take(span, word * 64 - span->first);
     return count;
 }
 
@@ -113,7 +134,7 @@ int pass_over_chosen_nibbles(const struct pass *pass, size_t query, struct span 
                    !region_is_checked(pass->probed->planes[PLANE_FACTS]);
     int rc = NIDUS_OK;
     while (rc == NIDUS_OK && span.count > 0) {
-        list.count = list_chosen(pass->probed->chosen, &span, list.rows);
+        list.count = list_chosen(pass->probed, &span, list.rows);
         rc = dot_coarsely(pass, query, &list, err);
         if (rc == NIDUS_OK)
             rc = refine(pass, query, &list, err);

@@ -6,11 +6,24 @@
 
 #include "base/mem.h"
 
-enum { BATCH_SHARE = 32, LARGEST_BATCH = 2048, SHARDS_PER_HAND = 4, ORDER_PURPOSE = 1 };
+#include <stdlib.h>
+
+enum { BATCH_SHARE = 32, MOST_BATCH_LINKS = 1 << 22, SHARDS_PER_HAND = 4, ORDER_PURPOSE = 1 };
+
+/* Where a node's way down from the entry led. Nodes with similar routes take their turns together,
+ * so that each finds in the cache much of what the last one read. */
+struct route {
+    uint64_t path; /* some bits of the nearest node of each layer, the highest layer first */
+    uint32_t last;
+    uint32_t item;
+};
+
+enum { PATH_BITS = 16 };
 
 struct batch {
     const uint32_t *nodes;
     size_t count;
+    struct route *routes;
     uint32_t *proposals; /* for each node, a list for each layer */
     uint32_t layers;     /* that had links before the batch */
     uint32_t shards;
@@ -75,15 +88,41 @@ static void choose_links(const struct draft *draft, struct hand *hand, uint32_t 
         links[kept++] = NO_ROW;
 }
 
-static int propose(struct draft *draft, struct hand *hand, void *context, size_t item)
+static int find_route(struct draft *draft, struct hand *hand, void *context, size_t item)
 {
     const struct batch *batch = context;
+    const uint32_t node = batch->nodes[item];
+    struct route route = {.last = draft->head->entry, .item = (uint32_t)item};
+    struct walk *walk = &hand->walk;
+    int rc = draft_begin_walk(draft, hand, node);
+    if (rc == NIDUS_OK)
+        rc = walk_meet(walk, route.last, &hand->err);
+    for (uint32_t layer = batch->layers; rc == NIDUS_OK && layer-- > draft->levels[node] + 1U;) {
+        rc = walk_run(walk, layer, (struct reach){1, 0}, &hand->err);
+        route.last = rc == NIDUS_OK ? key_row(walk->pool.keys[0]) : route.last;
+        route.path = route.path << PATH_BITS | (uint16_t)route.last;
+    }
+    batch->routes[item] = route;
+    return rc;
+}
+
+static int by_path(const void *a, const void *b)
+{
+    const uint64_t first = ((const struct route *)a)->path;
+    const uint64_t second = ((const struct route *)b)->path;
+    return (first > second) - (first < second);
+}
+
+static int propose(struct draft *draft, struct hand *hand, void *context, size_t turn)
+{
+    const struct batch *batch = context;
+    const size_t item = batch->routes[turn].item;
     const uint32_t node = batch->nodes[item];
     struct walk *walk = &hand->walk;
     uint32_t layer = linked_layers(draft, batch, node);
     int rc = draft_begin_walk(draft, hand, node);
     if (rc == NIDUS_OK && layer > 0)
-        rc = walk_descend(walk, layer - 1, &hand->err);
+        rc = walk_meet(walk, batch->routes[turn].last, &hand->err);
     if (rc == NIDUS_OK && draft->states[node] == NODE_FRAYED)
         rc = walk_meet(walk, node, &hand->err);
 
@@ -197,7 +236,11 @@ static int link_batch(struct draft *draft, struct batch *batch, nidus_error *err
     batch->layers = head->layer_count;
     batch->count = adds_layers ? 1 : batch->count;
     batch->shards = batch->count > 1 ? SHARDS_PER_HAND * draft->hand_count : 1;
-    int rc = draft_share(draft, batch->count, propose, batch, err);
+    int rc = draft_share(draft, batch->count, find_route, batch, err);
+    if (rc == NIDUS_OK) {
+        qsort(batch->routes, batch->count, sizeof *batch->routes, by_path);
+        rc = draft_share(draft, batch->count, propose, batch, err);
+    }
     if (rc == NIDUS_OK)
         rc = draft_share(draft, batch->shards, adopt, batch, err);
     if (adds_layers) {
@@ -218,12 +261,15 @@ static int trim(struct draft *draft, struct hand *hand, void *context, size_t it
 
 int link_nodes(struct draft *draft, nidus_error *err)
 {
-    const size_t largest = min_u64(draft->rows / BATCH_SHARE + 1, LARGEST_BATCH);
+    const size_t links_each = (size_t)(GRAPH_LAYERS + 1) * draft->head->settings.m;
+    const size_t largest = min_u64(draft->rows / BATCH_SHARE + 1, MOST_BATCH_LINKS / links_each);
     uint32_t *order = mem_alloc_array(draft->rows, sizeof *order);
     struct batch batch = {
-        .proposals = mem_alloc_array(largest * (GRAPH_LAYERS + 1) * draft->head->settings.m,
-                                     sizeof *batch.proposals)};
-    int rc = order == NULL || batch.proposals == NULL ? error_no_memory(err) : NIDUS_OK;
+        .routes = mem_alloc_array(largest, sizeof *batch.routes),
+        .proposals = mem_alloc_array(largest * links_each, sizeof *batch.proposals),
+    };
+    const bool allocated = order != NULL && batch.routes != NULL && batch.proposals != NULL;
+    int rc = allocated ? NIDUS_OK : error_no_memory(err);
     const size_t count = rc == NIDUS_OK ? order_nodes(draft, order) : 0;
     for (size_t done = 0; rc == NIDUS_OK && done < count; done += batch.count) {
         batch.nodes = order + done;
@@ -231,6 +277,7 @@ int link_nodes(struct draft *draft, nidus_error *err)
         rc = link_batch(draft, &batch, err);
     }
     mem_free(order);
+    mem_free(batch.routes);
     mem_free(batch.proposals);
     return rc != NIDUS_OK ? rc : draft_share(draft, draft->rows, trim, NULL, err);
 }
