@@ -32,7 +32,6 @@ struct scan_hit {
 
 struct scan_query {
     const void *vector; /* in the stored form, aligned for floats */
-    uint32_t k;         /* at least 1 */
     double floor;       /* no hit scores under it; -INFINITY for none */
 
     /* Says whether a row may be a hit; NULL lets all. It can be slow, and is called from several
@@ -41,6 +40,7 @@ struct scan_query {
     void *context;
 
     struct scan_hit *hits; /* result: room for k, filled best first */
+    uint32_t k;            /* at least 1 */
     uint32_t hit_count;    /* result */
 };
 
