@@ -246,14 +246,12 @@ static bool add_field(struct failure *failure, struct wire_value name, const str
         *fields |= NIDUS_FIELD_ATTRS;
     } else if (wire_equals(&name, "text")) {
         *fields |= NIDUS_FIELD_TEXT;
-    } else if (wire_equals(&name, "vector")) {
+    } else if (wire_equals(&name, "vector") || wire_equals(&name, "chunks")) {
         *fields |= NIDUS_FIELD_VECTOR;
-    } else if (wire_equals(&name, "chunks")) {
-        return failure_set(failure, PROTO_INVALID, place, "\"chunks\" " NOT_AVAILABLE);
     } else {
         const struct quoted quoted = failure_quote(&name);
-        return failure_set(failure, PROTO_INVALID, place, "is %s; it must be attrs, text or vector",
-                           quoted.text);
+        return failure_set(failure, PROTO_INVALID, place,
+                           "is %s; it must be attrs, text, vector or chunks", quoted.text);
     }
     return true;
 }

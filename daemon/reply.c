@@ -148,6 +148,11 @@ void reply_packed(struct reply *reply, nidus_bytes value)
         count_values(reply, values - 1); /* the map around the value has counted it */
 }
 
+void reply_unsigned(struct reply *reply, uint64_t value)
+{
+    msgpack_pack_uint64(&reply->packer, value);
+}
+
 void reply_put_bool(struct reply *reply, const char *key, bool value)
 {
     reply_text(reply, key);
@@ -194,12 +199,25 @@ void reply_id(struct reply *reply, const nidus_id *id)
         reply_string(reply, id->key);
 }
 
+static void pack_chunks(struct reply *reply, const nidus_record *record)
+{
+    reply_list(reply, record->chunk_count);
+    for (size_t i = 0; i < record->chunk_count && reply_is_sound(reply); i++) {
+        const nidus_chunk *chunk = &record->chunks[i];
+        reply_map(reply, 3);
+        reply_put_unsigned(reply, "start", chunk->range.start);
+        reply_put_unsigned(reply, "length", chunk->range.length);
+        reply_text(reply, "vector");
+        reply_binary(reply, chunk->vector.bytes);
+    }
+}
+
 void reply_record(struct reply *reply, const nidus_record *record, size_t more_pairs)
 {
     const bool has_attrs = record->attrs.data != NULL;
     const bool has_text = record->text.data != NULL;
     const bool has_vector = record->vector.bytes.data != NULL;
-    reply_map(reply, more_pairs + 1 + has_attrs + has_text + has_vector);
+    reply_map(reply, more_pairs + 1 + has_attrs + has_text + has_vector + (record->chunks != NULL));
     reply_text(reply, "id");
     reply_id(reply, &record->id);
     if (has_attrs) {
@@ -213,6 +231,10 @@ void reply_record(struct reply *reply, const nidus_record *record, size_t more_p
     if (has_vector) {
         reply_text(reply, "vector");
         reply_binary(reply, record->vector.bytes);
+    }
+    if (record->chunks != NULL) {
+        reply_text(reply, "chunks");
+        pack_chunks(reply, record);
     }
 }
 

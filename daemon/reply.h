@@ -58,6 +58,7 @@ static inline bool reply_is_sound(const struct reply *reply)
 void reply_map(struct reply *reply, size_t pairs);
 void reply_list(struct reply *reply, size_t items);
 void reply_nil(struct reply *reply);
+void reply_unsigned(struct reply *reply, uint64_t value);
 void reply_text(struct reply *reply, const char *text);
 void reply_string(struct reply *reply, nidus_bytes string);
 void reply_binary(struct reply *reply, nidus_bytes bytes);

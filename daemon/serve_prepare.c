@@ -6,6 +6,8 @@
 #include "daemon/settings.h"
 #include "proto/limits.h"
 
+#include <inttypes.h>
+
 /* Upper bounds on the parts of a reply. */
 enum {
     ENVELOPE_BYTES = 48,
@@ -56,7 +58,36 @@ static bool generate_id(struct request *request, nidus_id *id)
            failure_from_engine(&request->failure, NULL, &err);
 }
 
-static bool read_record(const struct args *fields, nidus_record *record)
+static bool read_chunks(const struct args *fields, const struct param *params, nidus_record *record)
+{
+    if (!args_has(fields, PARAM_CHUNKS))
+        return true;
+    struct request *request = fields->request;
+    const struct place *place = ARGS_PLACE(fields, PARAM_CHUNKS);
+    const struct wire_value list = args_value(fields, PARAM_CHUNKS);
+    if (list.length > NIDUS_MAX_CHUNKS)
+        return failure_set(&request->failure, PROTO_TOO_LARGE, place,
+                           "has %" PRIu32 " items; the limit is %d", list.length, NIDUS_MAX_CHUNKS);
+    nidus_chunk *chunks = request_allocate(request, list.length, sizeof *chunks);
+    record->chunks = chunks;
+    record->chunk_count = list.length;
+
+    params = param_find(params, "chunks", strlen("chunks"))->fields;
+    const uint8_t *at = list.body;
+    for (size_t i = 0; chunks != NULL && i < list.length; i++) {
+        struct args chunk;
+        chunks[i] = (nidus_chunk){0};
+        if (!args_read(&chunk, request, params, at, PLACE_ITEM(place, i)) ||
+            !args_within(&chunk, PARAM_START, 0, NIDUS_MAX_TEXT_BYTES, &chunks[i].range.start) ||
+            !args_within(&chunk, PARAM_LENGTH, 0, NIDUS_MAX_TEXT_BYTES, &chunks[i].range.length) ||
+            !args_vector(&chunk, &chunks[i].vector))
+            return false;
+        at = chunk.end;
+    }
+    return chunks != NULL;
+}
+
+static bool read_record(const struct args *fields, const struct param *params, nidus_record *record)
 {
     *record = (nidus_record){
         .text = args_string(fields, PARAM_TEXT),
@@ -66,6 +97,7 @@ static bool read_record(const struct args *fields, nidus_record *record)
     if (!args_has(fields, PARAM_ID) && !generate_id(fields->request, &record->id))
         return false;
     return args_id(fields, PARAM_ID, &record->id) && args_vector(fields, &record->vector) &&
+           read_chunks(fields, params, record) &&
            args_fields(fields, PARAM_REMOVE, &record->remove);
 }
 
@@ -94,7 +126,8 @@ static bool read_records(struct preparing *preparing, const struct method *metho
     for (size_t i = 0; i < list.length; i++) {
         const struct place *place = PLACE_ITEM(ARGS_PLACE(args, PARAM_RECORDS), i);
         struct args fields;
-        if (!args_read(&fields, request, params, at, place) || !read_record(&fields, &records[i]))
+        if (!args_read(&fields, request, params, at, place) ||
+            !read_record(&fields, params, &records[i]))
             return false;
         const size_t id_bytes = args_packed(&fields, PARAM_ID).size;
         if (returns_ids && !reckon(preparing, id_bytes > 0 ? id_bytes : GENERATED_ID_BYTES, 1))

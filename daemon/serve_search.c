@@ -58,11 +58,39 @@ static bool read_effort(const struct args *args, nidus_query *query)
     return args_within(args, PARAM_EF, 1, NIDUS_MAX_EF, &query->ef);
 }
 
+static bool read_fusion(const struct args *args, nidus_query *query)
+{
+    const struct wire_value name = args_value(args, PARAM_FUSION);
+    if (args_has(args, PARAM_FUSION)) {
+        query->fusion = wire_equals(&name, "rrf")      ? NIDUS_FUSION_RRF
+                        : wire_equals(&name, "linear") ? NIDUS_FUSION_LINEAR
+                                                       : 0;
+        if (query->fusion == 0)
+            return failure_set(&args->request->failure, PROTO_INVALID,
+                               ARGS_PLACE(args, PARAM_FUSION), "is %s; it must be rrf or linear",
+                               failure_quote(&name).text);
+    }
+    query->has_alpha = args_has(args, PARAM_ALPHA);
+    return args_number(args, PARAM_ALPHA, &query->alpha) &&
+           read_bounded(args, PARAM_DEPTH, NIDUS_MAX_DEPTH, &query->depth) &&
+           args_within(args, PARAM_DEPTH, 1, NIDUS_MAX_DEPTH, &query->depth);
+}
+
+/* More than a record can have is as good as all. */
+static bool read_per_record(const struct args *args, nidus_query *query)
+{
+    query->per_record = args_has(args, PARAM_PER_RECORD) ? NIDUS_MAX_CHUNKS : 1;
+    return args_unsigned(args, PARAM_PER_RECORD, 1) > NIDUS_MAX_CHUNKS ||
+           args_within(args, PARAM_PER_RECORD, 1, NIDUS_MAX_CHUNKS, &query->per_record);
+}
+
 static bool read_query(const struct args *args, nidus_query *query)
 {
     *query = (nidus_query){
         .filter = args_packed(args, PARAM_FILTER),
+        .text = args_string(args, PARAM_TEXT),
         .k = DEFAULT_K,
+        .highlight = args_bool(args, PARAM_HIGHLIGHT),
         .include = NIDUS_FIELD_ATTRS | NIDUS_FIELD_TEXT,
         .total = args_bool(args, PARAM_TOTAL),
         .has_min_score = args_has(args, PARAM_MIN_SCORE),
@@ -70,24 +98,50 @@ static bool read_query(const struct args *args, nidus_query *query)
         .exact = args_bool(args, PARAM_EXACT),
         .explain = args_bool(args, PARAM_EXPLAIN),
     };
-    if (!args_has(args, PARAM_VECTOR))
-        return failure_set(&args->request->failure, PROTO_INVALID,
-                           PLACE_FIELD(args->place, "vector"), "is required");
     return read_collections(args, query) && args_vector(args, &query->vector) &&
            read_bounded(args, PARAM_K, NIDUS_MAX_K, &query->k) &&
            read_bounded(args, PARAM_OFFSET, NIDUS_MAX_OFFSET, &query->offset) &&
            args_fields(args, PARAM_INCLUDE, &query->include) &&
            args_number(args, PARAM_MIN_SCORE, &query->min_score) &&
-           args_number(args, PARAM_MAX_DISTANCE, &query->max_distance) && read_effort(args, query);
+           args_number(args, PARAM_MAX_DISTANCE, &query->max_distance) &&
+           read_effort(args, query) && read_fusion(args, query) && read_per_record(args, query);
 }
 
-static void pack_hit(struct reply *reply, const nidus_hit *hit)
+static void pack_highlights(struct reply *reply, const nidus_hit *hit)
 {
-    reply_record(reply, &hit->record, 3);
+    reply_text(reply, "highlights");
+    reply_list(reply, hit->highlight_count);
+    for (size_t i = 0; i < hit->highlight_count && reply_is_sound(reply); i++) {
+        reply_list(reply, 2);
+        reply_unsigned(reply, hit->highlights[i].start);
+        reply_unsigned(reply, hit->highlights[i].length);
+    }
+}
+
+static void pack_hit(struct reply *reply, const nidus_query *query, const nidus_hit *hit)
+{
+    const bool is_hybrid = query->text.data != NULL && query->vector.bytes.data != NULL;
+    const size_t leg_scores = is_hybrid ? (size_t)hit->by_vector + hit->by_text : 0;
+    reply_record(reply, &hit->record,
+                 2 + leg_scores + hit->by_vector + hit->is_chunk + query->highlight);
     reply_text(reply, "collection");
     reply_string(reply, hit->collection);
     reply_put_double(reply, "score", hit->score);
-    reply_put_double(reply, "distance", hit->distance);
+    if (hit->by_vector)
+        reply_put_double(reply, "distance", hit->distance);
+    if (is_hybrid && hit->by_vector)
+        reply_put_double(reply, "vector_score", hit->vector_score);
+    if (is_hybrid && hit->by_text)
+        reply_put_double(reply, "text_score", hit->text_score);
+    if (hit->is_chunk) {
+        reply_text(reply, "chunk");
+        reply_map(reply, 3);
+        reply_put_unsigned(reply, "index", hit->chunk_index);
+        reply_put_unsigned(reply, "start", hit->chunk.start);
+        reply_put_unsigned(reply, "length", hit->chunk.length);
+    }
+    if (query->highlight)
+        pack_highlights(reply, hit);
 }
 
 static void pack_step(struct reply *reply, const nidus_step *step)
@@ -113,7 +167,7 @@ static void pack_result(struct request *request, const nidus_query *query,
     reply_text(reply, "hits");
     reply_list(reply, result->hit_count);
     for (size_t i = 0; i < result->hit_count && reply_is_sound(reply); i++)
-        pack_hit(reply, &result->hits[i]);
+        pack_hit(reply, query, &result->hits[i]);
     reply_put_bool(reply, "exact", result->exact);
     reply_put_unsigned(reply, "seq", nidus_snapshot_seq(request->snapshot));
     if (query->total)

@@ -1,9 +1,5 @@
 #include "daemon/settings.h"
 
-#define DEFAULT_LANGUAGE "english"
-#define DEFAULT_K1 1.2
-#define DEFAULT_B 0.75
-
 enum { MOST_CHOICES = 5 };
 
 /* The names of a setting's values, which count from 1. Those past `available` are reserved. */
@@ -68,22 +64,7 @@ static bool read_index(const struct args *args, nidus_settings *out)
            args_within(&index, PARAM_EF, 1, NIDUS_MAX_EF, &out->ef);
 }
 
-static bool refuse_change(const struct args *text, enum param_id id)
-{
-    return failure_set(&text->request->failure, PROTO_INVALID, ARGS_PLACE(text, id),
-                       "other than the default " NOT_AVAILABLE);
-}
-
-static bool check_default(const struct args *text, enum param_id id, double usual)
-{
-    double given = usual;
-    if (!args_number(text, id, &given))
-        return false;
-    /* Some clients send every float in 32 bits. */
-    return given == usual || given == (float)usual || refuse_change(text, id);
-}
-
-static bool check_text(const struct args *args)
+static bool read_text(const struct args *args, nidus_settings *out)
 {
     if (!args_has(args, PARAM_TEXT))
         return true;
@@ -91,10 +72,19 @@ static bool check_text(const struct args *args)
     struct args text;
     if (!read_nested(args, PARAM_TEXT, place, &text))
         return false;
-    const struct wire_value language = args_value(&text, PARAM_LANGUAGE);
-    if (args_has(&text, PARAM_LANGUAGE) && !wire_equals(&language, DEFAULT_LANGUAGE))
-        return refuse_change(&text, PARAM_LANGUAGE);
-    return check_default(&text, PARAM_K1, DEFAULT_K1) && check_default(&text, PARAM_B, DEFAULT_B);
+    if (args_has(&text, PARAM_LANGUAGE)) {
+        const struct wire_value name = args_value(&text, PARAM_LANGUAGE);
+        if (name.length == 0 || name.length >= sizeof out->language ||
+            memchr(name.body, 0, name.length) != NULL)
+            return failure_set(&args->request->failure, PROTO_INVALID,
+                               ARGS_PLACE(&text, PARAM_LANGUAGE),
+                               "is %s; it must be none or a Snowball language, such as english",
+                               failure_quote(&name).text);
+        memcpy(out->language, name.body, name.length);
+    }
+    out->has_k1 = args_has(&text, PARAM_K1);
+    out->has_b = args_has(&text, PARAM_B);
+    return args_number(&text, PARAM_K1, &out->k1) && args_number(&text, PARAM_B, &out->b);
 }
 
 bool settings_from_args(const struct args *args, nidus_settings *settings)
@@ -104,7 +94,7 @@ bool settings_from_args(const struct args *args, nidus_settings *settings)
     return args_within(args, PARAM_DIM, 1, NIDUS_MAX_DIM, &settings->dim) &&
            read_choice(args, PARAM_METRIC, &metrics, &settings->metric) &&
            read_choice(args, PARAM_STORAGE, &storages, &storage) && read_index(args, settings) &&
-           check_text(args);
+           read_text(args, settings);
 }
 
 /* Zero stands for the default, which comes first. */
@@ -143,7 +133,7 @@ void settings_to_reply(struct reply *reply, const nidus_settings *settings)
 
     reply_text(reply, "text");
     reply_map(reply, 3);
-    reply_put_text(reply, "language", DEFAULT_LANGUAGE);
-    reply_put_double(reply, "k1", DEFAULT_K1);
-    reply_put_double(reply, "b", DEFAULT_B);
+    reply_put_text(reply, "language", settings->language);
+    reply_put_double(reply, "k1", settings->k1);
+    reply_put_double(reply, "b", settings->b);
 }

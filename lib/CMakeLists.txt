@@ -7,7 +7,11 @@ endfunction()
 
 pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET GLOBAL libxxhash)
 
-set(layers base kernels vector filter store search)
+pkg_check_modules(UTF8PROC REQUIRED IMPORTED_TARGET GLOBAL libutf8proc)
+find_library(STEMMER_LIBRARY stemmer REQUIRED)
+find_path(STEMMER_INCLUDE_DIR libstemmer.h REQUIRED)
+
+set(layers base kernels vector text filter store search)
 foreach(layer IN LISTS layers)
   add_subdirectory(${layer})
 endforeach()
@@ -24,7 +28,8 @@ add_library(nidus::engine ALIAS nidus_shared)
 foreach(library nidus_static nidus_shared)
   target_include_directories(${library} PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
                                                $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-  target_link_libraries(${library} PRIVATE PkgConfig::XXHASH Threads::Threads m)
+  target_link_libraries(${library} PRIVATE PkgConfig::XXHASH PkgConfig::UTF8PROC ${STEMMER_LIBRARY}
+                                           Threads::Threads m)
   set_target_properties(${library} PROPERTIES OUTPUT_NAME nidus)
 endforeach()
 set_target_properties(nidus_shared PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0

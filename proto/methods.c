@@ -23,12 +23,19 @@ static const struct param text_fields[] = {
     {0},
 };
 
+static const struct param chunk_fields[] = {
+    {"start", PARAM_START, TYPE_UNSIGNED, PARAM_REQUIRED, NULL},
+    {"length", PARAM_LENGTH, TYPE_UNSIGNED, PARAM_REQUIRED, NULL},
+    {"vector", PARAM_VECTOR, TYPE_VECTOR, PARAM_REQUIRED, NULL},
+    {0},
+};
+
 static const struct param record_fields[] = {
     {"id", PARAM_ID, TYPE_ID, PARAM_OPTIONAL, NULL},
     {"vector", PARAM_VECTOR, TYPE_VECTOR, PARAM_OPTIONAL, NULL},
     {"text", PARAM_TEXT, TYPE_STRING, PARAM_OPTIONAL, NULL},
     {"attrs", PARAM_ATTRS, TYPE_MAP, PARAM_OPTIONAL, NULL},
-    {"chunks", PARAM_CHUNKS, TYPE_LIST, PARAM_NOT_YET, NULL},
+    {"chunks", PARAM_CHUNKS, TYPE_LIST, PARAM_OPTIONAL, chunk_fields},
     {0},
 };
 
@@ -39,7 +46,7 @@ static const struct param change_fields[] = {
     {"attrs", PARAM_ATTRS, TYPE_MAP, PARAM_OPTIONAL, NULL},
     {"unset", PARAM_UNSET, TYPE_LIST, PARAM_OPTIONAL, NULL},
     {"remove", PARAM_REMOVE, TYPE_LIST, PARAM_OPTIONAL, NULL},
-    {"chunks", PARAM_CHUNKS, TYPE_LIST, PARAM_NOT_YET, NULL},
+    {"chunks", PARAM_CHUNKS, TYPE_LIST, PARAM_OPTIONAL, chunk_fields},
     {0},
 };
 
@@ -94,12 +101,13 @@ static const struct param search_params[] = {
     {"explain", PARAM_EXPLAIN, TYPE_BOOL, PARAM_OPTIONAL, NULL},
     {"recall", PARAM_RECALL, TYPE_NUMBER, PARAM_OPTIONAL, NULL},
     {"ef", PARAM_EF, TYPE_UNSIGNED, PARAM_OPTIONAL, NULL},
-    {"text", PARAM_TEXT, TYPE_STRING, PARAM_NOT_YET, NULL},
+    {"text", PARAM_TEXT, TYPE_STRING, PARAM_OPTIONAL, NULL},
     {"probes", PARAM_PROBES, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
-    {"fusion", PARAM_FUSION, TYPE_STRING, PARAM_NOT_YET, NULL},
-    {"alpha", PARAM_ALPHA, TYPE_NUMBER, PARAM_NOT_YET, NULL},
-    {"depth", PARAM_DEPTH, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
-    {"per_record", PARAM_PER_RECORD, TYPE_UNSIGNED, PARAM_NOT_YET, NULL},
+    {"highlight", PARAM_HIGHLIGHT, TYPE_BOOL, PARAM_OPTIONAL, NULL},
+    {"fusion", PARAM_FUSION, TYPE_STRING, PARAM_OPTIONAL, NULL},
+    {"alpha", PARAM_ALPHA, TYPE_NUMBER, PARAM_OPTIONAL, NULL},
+    {"depth", PARAM_DEPTH, TYPE_UNSIGNED, PARAM_OPTIONAL, NULL},
+    {"per_record", PARAM_PER_RECORD, TYPE_UNSIGNED, PARAM_OPTIONAL, NULL},
     {0},
 };
 

@@ -14,13 +14,14 @@ static const char help[] =
     "Options:\n"
     "  --vector JSON|FILE  the query: a JSON array, or a JSON, .npy or .fvecs file of one vector\n"
     "  --like ID           use this record's vector, from the first named collection that has it\n"
-    "  --text WORDS        words to look for\n"
+    "  --text WORDS        words to look for; with a vector too, the two rankings are fused\n"
     "  --filter JSON       only the records whose attributes pass\n"
     "  -k N                how many hits (10)\n"
     "\n"
     "Examples:\n"
     "  nidus search colours --vector '[255, 128, 0]' -k 3\n"
     "  nidus search notes mail --like 17 --filter '{\"year\": {\"$gte\": 2020}}'\n"
+    "  nidus search notes --text 'retry count'\n"
     "  nidus --json search images --vector query.npy\n";
 
 enum { OPTION_VECTOR, OPTION_LIKE, OPTION_TEXT, OPTION_FILTER, OPTION_K };
@@ -229,7 +230,7 @@ static enum status run(struct cli *cli, const char *const *values)
 
 const struct command search_command = {
     .name = "search",
-    .summary = "find the records nearest to a vector or to another record",
+    .summary = "find the records that best match a vector, another record or some words",
     .help = help,
     .options = {[OPTION_VECTOR] = "vector",
                 [OPTION_LIKE] = "like",

@@ -192,18 +192,31 @@ int nidus_client_search(nidus_client *client, const char *collection, const floa
                         size_t dim, uint32_t k, const char *filter, unsigned include,
                         uint64_t *ticket)
 {
+    return nidus_client_search_text(client, collection, NULL, vector, dim, k, filter, include,
+                                    ticket);
+}
+
+int nidus_client_search_text(nidus_client *client, const char *collection, const char *text,
+                             const float *vector, size_t dim, uint32_t k, const char *filter,
+                             unsigned include, uint64_t *ticket)
+{
     struct call *call = exchange_begin(client, "search");
     if (call == NULL)
         return client->failure.code;
     struct sink *out = &call->request;
-    pack_map(out, 4 + (filter != NULL));
+    const bool has_vector = vector != NULL || text == NULL;
+    pack_map(out, 3U + has_vector + (text != NULL) + (filter != NULL));
     pack_collection(out, collection);
     pack_text(out, "k");
     pack_unsigned(out, k);
     pack_include(out, include);
+    if (text != NULL) {
+        pack_text(out, "text");
+        pack_text(out, text);
+    }
 
-    int rc = check_array(client, "vector", vector, 1, dim);
-    if (rc == NIDUS_CLIENT_OK)
+    int rc = has_vector ? check_array(client, "vector", vector, 1, dim) : NIDUS_CLIENT_OK;
+    if (rc == NIDUS_CLIENT_OK && has_vector)
         pack_vector(call, vector, dim);
     if (rc == NIDUS_CLIENT_OK && filter != NULL) {
         pack_text(out, "filter");

@@ -2,6 +2,7 @@
 #include "search/plan.h"
 #include "store/indexing.h"
 #include "store/part_graph.h"
+#include "store/slice_text.h"
 
 enum {
     BYTES_PER_NS = 10,
@@ -10,21 +11,36 @@ enum {
     NS_PER_HIT = 300,
     NS_PER_FILTER_BYTE = 2, /* for each row */
     FILTER_BYTES_PER_TEST = 16,
-    CODE_SHRINK = 4 /* both planes, against the floats */
+    NS_PER_WORD_BYTE = 50,    /* of the query, for each slice */
+    RECORDS_PER_WORD_NS = 16, /* and for each of its records */
+    NS_PER_DEAD_RECORD = 20,
+    ENOUGH_NS = 100000000, /* past this nobody cares how much more it is */
+    CODE_SHRINK = 4        /* both planes, against the floats */
 };
 
-/* A filter may turn a walk into a scan, so only an unfiltered one counts as such. */
+/* A filter or chunks may turn a walk into a scan, so only a plain one counts as such. */
 static double walk_cost(const struct kernels *kernels, const struct collection *collection,
                         const struct slice *slice, const nidus_query *query)
 {
     struct graph graph;
     nidus_error left_to_the_search;
     if (slice->part == NULL || !part_has_graph(slice->part) || query->filter.size > 0 ||
-        !plan_allows_graphs(query) || !indexing_wants_graphs(collection) ||
+        query->text.data != NULL || part_has_chunks(slice->part) || !plan_allows_graphs(query) ||
+        !indexing_wants_graphs(collection) ||
         part_open_graph(slice->part, kernels, &graph, &left_to_the_search) != NIDUS_OK)
         return INFINITY;
     const struct graph_effort effort = plan_effort(query, &collection->settings, slice->live_rows);
     return graph_cost(&graph, &effort);
+}
+
+static uint64_t text_cost(const struct collection *collection, const struct slice *slice,
+                          const nidus_query *query)
+{
+    const uint64_t each_byte = NS_PER_WORD_BYTE + slice->extent / RECORDS_PER_WORD_NS +
+                               slice->dead_records * (uint64_t)NS_PER_DEAD_RECORD;
+    if (query->highlight || !slice_text_is_ready(slice, &collection->settings))
+        return ENOUGH_NS;
+    return query->text.size * each_byte + (query->total ? slice->extent * (uint64_t)NS_PER_ROW : 0);
 }
 
 static uint64_t collection_cost(const struct kernels *kernels, const struct collection *collection,
@@ -38,31 +54,33 @@ static uint64_t collection_cost(const struct kernels *kernels, const struct coll
         const bool coded =
             slice->part != NULL && slice->part->sections[SECTION_CODE_MODEL].length > 0;
         const uint64_t bytes = coded ? row_bytes / CODE_SHRINK : row_bytes;
-        const uint64_t scan = slice->extent * (NS_PER_ROW + bytes / BYTES_PER_NS);
-        cost += (uint64_t)fmin((double)scan, walk_cost(kernels, collection, slice, query));
+        const uint64_t scan = slice_row_extent(slice) * (NS_PER_ROW + bytes / BYTES_PER_NS);
+        if (query->vector.bytes.data != NULL)
+            cost += (uint64_t)fmin((double)scan, walk_cost(kernels, collection, slice, query));
+        if (query->text.data != NULL)
+            cost += text_cost(collection, slice, query);
         if (query->filter.size > 0) /* each of its tests may read every attribute */
             cost +=
                 slice->extent * query->filter.size * NS_PER_FILTER_BYTE +
                 (slice->live_weight - min_u64(slice->live_weight, slice->live_rows * row_bytes)) *
                     divide_up(query->filter.size, FILTER_BYTES_PER_TEST);
-        rows += slice->live_rows;
+        rows += max_u64(slice->live_rows, slice->live_records);
     }
-    return cost + min_u64(rows, (uint64_t)query->k + query->offset) * NS_PER_HIT;
+    const bool is_hybrid = query->text.data != NULL && query->vector.bytes.data != NULL;
+    return cost + min_u64(rows, is_hybrid ? rows : (uint64_t)query->k + query->offset) * NS_PER_HIT;
 }
 
 uint64_t nidus_search_cost(const nidus_snapshot *snapshot, const nidus_query *query)
 {
-    /* Past this nobody cares how much more it is. */
-    const uint64_t enough = 100000000;
     uint64_t cost = query->filter.size * NS_PER_FILTER_BYTE;
     if (query->collections == NULL) {
         struct catalog_walk walk = {0};
         for (const struct collection *each;
-             cost < enough && (each = catalog_next(&snapshot->catalog, &walk));)
+             cost < ENOUGH_NS && (each = catalog_next(&snapshot->catalog, &walk));)
             cost += collection_cost(snapshot->engine->kernels, each, query);
         return cost;
     }
-    for (size_t i = 0; cost < enough && i < query->collection_count; i++) {
+    for (size_t i = 0; cost < ENOUGH_NS && i < query->collection_count; i++) {
         const struct collection *collection =
             catalog_find(&snapshot->catalog, query->collections[i]);
         if (collection != NULL)

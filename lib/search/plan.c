@@ -15,6 +15,7 @@ struct lone {
     const struct origin *origin;
     uint32_t source;
     struct selection selection; /* without bits if there is no filter */
+    uint64_t *reached;          /* the records that a walk has picked a chunk of, or NULL */
     nidus_step step;
 };
 
@@ -28,8 +29,29 @@ static int accept_in_sweep(void *context, uint32_t source, uint32_t row, bool *a
     return rc != NIDUS_OK ? rc : match_record(quest->filter, origin->slice, number, accepted, err);
 }
 
+/* The row has been accepted, so its owner can be read. */
+static uint32_t owner_in(const struct origin *origin, uint32_t row)
+{
+    uint32_t number = 0;
+    nidus_error impossible;
+    (void)origin_owner(origin, row, &number, &impossible);
+    return number;
+}
+
+static uint32_t owner_in_sweep(void *quest, uint32_t source, uint32_t row)
+{
+    return owner_in(&((const struct quest *)quest)->sources->origins[source], row);
+}
+
+static uint32_t owner_alone(void *lone, uint32_t source, uint32_t row)
+{
+    (void)source;
+    return owner_in(((const struct lone *)lone)->origin, row);
+}
+
 void plan_accept_in_sweep(struct quest *quest)
 {
+    quest->scan.owner = owner_in_sweep;
     quest->scan.accept = accept_in_sweep;
     quest->scan.context = quest;
 }
@@ -46,6 +68,27 @@ static int accept_alone(void *context, uint32_t source, uint32_t row, bool *acce
     if (!*accepted || selection->certain)
         return rc;
     return match_record(lone->quest->filter, lone->origin->slice, number, accepted, err);
+}
+
+/* Takes the first row of each record. */
+static int accept_new_record(void *context, uint32_t source, uint32_t row, bool *accepted,
+                             nidus_error *err)
+{
+    const struct lone *lone = context;
+    uint32_t number = 0;
+    int rc = origin_owner(lone->origin, row, &number, err);
+    *accepted = false;
+    if (rc == NIDUS_OK && !bitmap_has(lone->reached, number))
+        rc = accept_alone(context, source, row, accepted, err);
+    if (*accepted)
+        bitmap_add(lone->reached, number);
+    return rc;
+}
+
+static void forget_records(void *context)
+{
+    const struct lone *lone = context;
+    memset(lone->reached, 0, bitmap_words(lone->origin->slice->extent) * sizeof *lone->reached);
 }
 
 bool plan_allows_graphs(const nidus_query *query)
@@ -100,39 +143,41 @@ double plan_floor(const struct quest *quest)
 
 nidus_step plan_sweep_step(const struct sources *sources, uint32_t source)
 {
-    const struct origin *origin = &sources->origins[source];
-    const struct slice *slice = origin->slice;
-    return (nidus_step){
-        .collection = collection_name(origin->collection),
-        .segment = slice->part != NULL ? slice->part->segment->identity.number : 0,
-        .plan = "scan",
-        .rows = slice->live_rows,
-        .selected = slice->live_rows,
-        .visited = slice->part != NULL ? slice->part->table.rows : slice->live_rows,
-    };
+    const struct slice *slice = sources->origins[source].slice;
+    nidus_step step = sources_step(sources, source, "scan");
+    step.visited = slice->part != NULL ? slice->part->table.rows : slice->live_rows;
+    return step;
 }
 
 static struct scan_query query_of(struct lone *lone)
 {
+    const struct slice *slice = lone->origin->slice;
     struct scan_query query = lone->quest->scan;
-    const bool takes_all = lone->quest->filter == NULL && lone->origin->slice->dead_records == 0;
+    query.per_owner = slice_has_chunks(slice) ? query.per_owner : 0;
+    const bool takes_all =
+        lone->quest->filter == NULL && slice->dead_records == 0 && query.per_owner == 0;
     query.floor = plan_floor(lone->quest);
     query.accept = takes_all ? NULL : accept_alone;
+    query.owner = owner_alone;
     query.context = lone;
     return query;
 }
 
-/* Gives a bit for each row of a selected record, in a part where rows and records differ. */
-static int choose_rows(const struct lone *lone, uint64_t **out, nidus_error *err)
+/* Gives a bit for each row of these records, in a part where rows and records differ. */
+static int choose_rows(const struct slice *slice, const uint64_t *records, uint64_t **out,
+                       uint32_t *count, nidus_error *err)
 {
-    const uint32_t rows = lone->origin->slice->part->table.rows;
-    uint64_t *bits = *out = mem_zalloc_array(bitmap_words(rows), sizeof *bits);
+    uint64_t *bits = *out = mem_zalloc_array(bitmap_words(slice_row_extent(slice)), sizeof *bits);
     int rc = bits == NULL ? error_no_memory(err) : NIDUS_OK;
-    for (uint32_t row = 0; rc == NIDUS_OK && row < rows; row++) {
-        uint32_t number = 0;
-        rc = origin_owner(lone->origin, row, &number, err);
-        if (rc == NIDUS_OK && bitmap_has(lone->selection.bits, number))
-            bitmap_add(bits, row);
+    *count = 0;
+    for (uint32_t at = 0;
+         rc == NIDUS_OK && (at = bitmap_next(records, at, slice->extent)) < slice->extent; at++) {
+        struct record record;
+        rc = slice_read(slice, at, 0, &record, err);
+        if (rc == NIDUS_OK && record_rows(&record) > 0) {
+            bitmap_add_run(bits, record.first_row, record.first_row + record_rows(&record));
+            *count += record_rows(&record);
+        }
     }
     return rc;
 }
@@ -143,9 +188,11 @@ static bool row_precedes(void *context, const struct scan_hit *a, const struct s
     return a->row < b->row;
 }
 
-static int scan_alone(struct lone *lone, struct pool *pool, nidus_error *err)
+/* Scans the rows of the records that have a bit, or if `records` is NULL all rows. */
+static int scan_alone(struct lone *lone, const uint64_t *records, struct pool *pool,
+                      nidus_error *err)
 {
-    const struct part_table *table = &lone->origin->slice->part->table;
+    const struct slice *slice = lone->origin->slice;
     struct scan scan = lone->quest->sources->scan;
     struct scan_source source = scan.sources[lone->source];
     scan.sources = &source;
@@ -155,15 +202,11 @@ static int scan_alone(struct lone *lone, struct pool *pool, nidus_error *err)
 
     uint64_t *row_bits = NULL;
     int rc = NIDUS_OK;
-    if (lone->selection.bits != NULL && lone->step.selected <= source.rows / 2) {
-        if (table->rows != table->records)
-            rc = choose_rows(lone, &row_bits, err);
-        source.chosen = row_bits != NULL ? row_bits : lone->selection.bits;
-        source.chosen_count = (uint32_t)lone->step.selected;
-    }
-    const bool walked = lone->step.visited > 0;
-    lone->step.visited += source.chosen != NULL ? source.chosen_count : source.rows;
-    lone->step.plan = walked ? "graph_then_scan" : source.chosen != NULL ? "index_scan" : "scan";
+    source.chosen_count = (uint32_t)lone->step.selected;
+    if (records != NULL && !part_rows_are_records(slice->part))
+        rc = choose_rows(slice, records, &row_bits, &source.chosen_count, err);
+    source.chosen = row_bits != NULL ? row_bits : records;
+    lone->step.visited += records != NULL ? source.chosen_count : source.rows;
 
     struct scan_query query = query_of(lone);
     if (rc == NIDUS_OK && lone->step.selected > 0)
@@ -175,6 +218,43 @@ static int scan_alone(struct lone *lone, struct pool *pool, nidus_error *err)
     return rc;
 }
 
+/* Where records have chunks, the walk only finds the records. All of their rows are then scanned,
+ * so that each comes with its very best. */
+static int walk_alone(struct lone *lone, struct walk *walk, const struct graph_effort *effort,
+                      struct pool *pool, bool *answered, nidus_error *err)
+{
+    struct scan_query query = query_of(lone);
+    struct heap *hits = &lone->quest->found;
+    if (query.per_owner > 0) {
+        lone->reached =
+            mem_alloc_array(bitmap_words(lone->origin->slice->extent), sizeof *lone->reached);
+        if (lone->reached == NULL)
+            return error_no_memory(err);
+        query.accept = accept_new_record;
+        query.restart = forget_records;
+        hits = NULL;
+    }
+    struct graph_outcome outcome;
+    int rc =
+        graph_search(lone->origin->graph, walk, effort, &query, lone->source, hits, &outcome, err);
+    *answered = outcome.answered;
+    lone->step.visited = outcome.visited;
+    lone->step.ef = outcome.width;
+    if (rc == NIDUS_OK && outcome.answered && hits == NULL)
+        rc = scan_alone(lone, lone->reached, pool, err);
+    mem_free(lone->reached);
+    return rc;
+}
+
+/* With chunks, it is an estimate. */
+static uint64_t selected_rows(const struct slice *slice, uint64_t records)
+{
+    const uint64_t rows = slice_has_chunks(slice)
+                              ? divide_up(records * slice->live_rows, slice->live_records)
+                              : records;
+    return min_u64(rows, slice->live_rows);
+}
+
 int plan_search_alone(struct quest *quest, uint32_t source, struct walk *walk, struct pool *pool,
                       nidus_error *err)
 {
@@ -182,26 +262,26 @@ int plan_search_alone(struct quest *quest, uint32_t source, struct walk *walk, s
     struct lone lone = {.quest = quest,
                         .origin = origin,
                         .source = source,
-                        .step = plan_sweep_step(quest->sources, source)};
+                        .step = sources_step(quest->sources, source, "graph")};
     int rc = NIDUS_OK;
     if (quest->filter != NULL) {
         rc = match_select(quest->filter, origin->slice, &lone.selection, err);
-        lone.step.selected = min_u64(lone.step.rows, lone.selection.count);
+        lone.step.selected = selected_rows(origin->slice, lone.selection.count);
     }
 
     struct graph_effort effort;
-    struct graph_outcome outcome = {0};
-    if (rc == NIDUS_OK && walk_pays(quest, origin, (uint32_t)lone.step.selected, &effort)) {
-        const struct scan_query query = query_of(&lone);
-        rc = graph_search(origin->graph, walk, &effort, &query, source, &quest->found, &outcome,
-                          err);
+    bool answered = false;
+    if (rc == NIDUS_OK && walk_pays(quest, origin, (uint32_t)lone.step.selected, &effort))
+        rc = walk_alone(&lone, walk, &effort, pool, &answered, err);
+    quest->is_approximate |= answered;
+    if (rc == NIDUS_OK && !answered) {
+        const bool are_few = lone.selection.bits != NULL &&
+                             lone.step.selected <= slice_row_extent(origin->slice) / 2;
+        lone.step.plan = lone.step.visited > 0 ? "graph_then_scan"
+                         : are_few             ? "index_scan"
+                                               : "scan";
+        rc = scan_alone(&lone, are_few ? lone.selection.bits : NULL, pool, err);
     }
-    lone.step.plan = "graph";
-    lone.step.visited = outcome.visited;
-    lone.step.ef = outcome.width;
-    quest->is_approximate |= outcome.answered;
-    if (rc == NIDUS_OK && !outcome.answered)
-        rc = scan_alone(&lone, pool, err);
     if (quest->steps != NULL)
         quest->steps[source] = lone.step;
     selection_free(&lone.selection);

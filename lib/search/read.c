@@ -32,11 +32,30 @@ int nidus_describe(const nidus_snapshot *snapshot, nidus_bytes collection, nidus
     return rc;
 }
 
+/* Gives the public form of a record. `chunks` is room that it may point into. */
+static int export_whole(const struct record *record, unsigned include, struct buffer *chunks,
+                        nidus_record *out, nidus_error *err)
+{
+    *out = record_export(record, include);
+    if (record->chunks.size == 0 || !(include & NIDUS_FIELD_VECTOR))
+        return NIDUS_OK;
+    chunks->size = 0;
+    nidus_chunk *each = (void *)buffer_extend(chunks, record_rows(record) * sizeof *each);
+    if (each == NULL)
+        return error_no_memory(err);
+    out->chunks = each;
+    out->chunk_count = record_rows(record);
+    for (uint32_t i = 0; i < out->chunk_count; i++)
+        each[i] = (nidus_chunk){record_range(record, i), {.bytes = record_row(record, i)}};
+    return NIDUS_OK;
+}
+
 int nidus_get(const nidus_snapshot *snapshot, nidus_bytes collection, const nidus_id *ids,
               size_t length, unsigned include, nidus_record_fn visit, void *context,
               nidus_error *err)
 {
     const struct collection *found = NULL;
+    struct buffer chunks = {0};
     int rc = input_check_ids(ids, length, err);
     if (rc == NIDUS_OK)
         rc = snapshot_find_sound(snapshot, collection, &found, err);
@@ -44,12 +63,13 @@ int nidus_get(const nidus_snapshot *snapshot, nidus_bytes collection, const nidu
         const nidus_bytes key = ids[i].key;
         struct record record;
         rc = collection_get(found, key, snapshot_hash(snapshot, key), include, &record, err);
-        if (rc != NIDUS_OK)
-            break;
-        const nidus_record exported = record_export(&record, include);
-        if (!visit(context, record.key.data != NULL ? &exported : NULL))
+        nidus_record exported;
+        if (rc == NIDUS_OK)
+            rc = export_whole(&record, include, &chunks, &exported, err);
+        if (rc != NIDUS_OK || !visit(context, record.key.data != NULL ? &exported : NULL))
             break;
     }
+    buffer_free(&chunks);
     return rc;
 }
 
@@ -91,6 +111,7 @@ int nidus_scan(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_byt
     struct filter *parsed = NULL;
     struct selection *selections = NULL;
     struct cursor cursor = {0};
+    struct buffer chunks = {0};
     int rc = filter_parse(filter, &parsed, err);
     if (rc == NIDUS_OK)
         rc = snapshot_find_sound(snapshot, collection, &found, err);
@@ -103,10 +124,12 @@ int nidus_scan(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_byt
         rc = next_match(&cursor, parsed, include, &record, err);
         if (rc != NIDUS_OK || record.key.data == NULL)
             break;
-        const nidus_record exported = record_export(&record, include);
-        if (!visit(context, &exported))
+        nidus_record exported;
+        rc = export_whole(&record, include, &chunks, &exported, err);
+        if (rc != NIDUS_OK || !visit(context, &exported))
             break;
     }
+    buffer_free(&chunks);
     cursor_close(&cursor);
     for (size_t i = 0; selections != NULL && i < found->slice_count; i++)
         selection_free(&selections[i]);

@@ -27,17 +27,23 @@ static int check_vector(const struct collection *collection, const nidus_vector 
     return input_check_vector(vector, &collection->settings, collection_name(collection), err);
 }
 
-/* A name given twice counts once, and a collection that has had no vector yet adds nothing. */
-static void drop_idle(struct scope *scope)
+/* A name given twice counts once. */
+static void drop_repeats(struct scope *scope)
 {
     size_t kept = 0;
-    for (size_t i = 0; i < scope->count; i++) {
-        const struct collection *collection = scope->collections[i];
-        if (collection->settings.dim != 0 &&
-            (kept == 0 || scope->collections[kept - 1] != collection))
-            scope->collections[kept++] = collection;
-    }
+    for (size_t i = 0; i < scope->count; i++)
+        if (kept == 0 || scope->collections[kept - 1] != scope->collections[i])
+            scope->collections[kept++] = scope->collections[i];
     scope->count = kept;
+}
+
+/* One that has had no vector yet has nothing to say about the query's. */
+static const struct collection *first_with_vectors(const struct scope *scope)
+{
+    for (size_t i = 0; i < scope->count; i++)
+        if (scope->collections[i]->settings.dim != 0)
+            return scope->collections[i];
+    return NULL;
 }
 
 static int find_named(const nidus_snapshot *snapshot, const nidus_query *query, struct scope *scope,
@@ -50,7 +56,8 @@ static int find_named(const nidus_snapshot *snapshot, const nidus_query *query, 
             return rc;
     }
     int rc = NIDUS_OK;
-    for (size_t i = 0; rc == NIDUS_OK && i < scope->count; i++) {
+    for (size_t i = 0; rc == NIDUS_OK && query->vector.bytes.data != NULL && i < scope->count;
+         i++) {
         const struct collection *collection = scope->collections[i];
         rc = check_metrics(scope->collections[0], collection, err);
         if (rc == NIDUS_OK &&
@@ -60,7 +67,7 @@ static int find_named(const nidus_snapshot *snapshot, const nidus_query *query, 
     }
     if (scope->count > 1)
         qsort((void *)scope->collections, scope->count, sizeof *scope->collections, by_name);
-    drop_idle(scope);
+    drop_repeats(scope);
     return rc;
 }
 
@@ -69,6 +76,10 @@ static int find_everywhere(const nidus_snapshot *snapshot, const nidus_vector *v
 {
     struct catalog_walk walk = {0};
     for (const struct collection *each; (each = catalog_next(&snapshot->catalog, &walk));) {
+        if (vector->bytes.data == NULL) {
+            scope->collections[scope->count++] = each;
+            continue;
+        }
         if (each->settings.dim == 0 || !input_vector_fits(vector, &each->settings)) {
             scope->skipped[scope->skipped_count++] = collection_name(each);
             continue;
@@ -83,8 +94,9 @@ static int find_everywhere(const nidus_snapshot *snapshot, const nidus_vector *v
 
 int scope_check_vector(const struct scope *scope, const nidus_vector *vector, nidus_error *err)
 {
-    if (scope->count > 0)
-        return check_vector(scope->collections[0], vector, err);
+    const struct collection *first = first_with_vectors(scope);
+    if (first != NULL || scope->count > 0)
+        return check_vector(first != NULL ? first : scope->collections[0], vector, err);
     /* No collection says what it should be. Bytes that cannot be floats may be bits. */
     const bool bits = !vector->unpacked && vector->bytes.size % sizeof(float) != 0;
     const nidus_settings any = {.metric = bits ? NIDUS_HAMMING : NIDUS_COSINE};
@@ -92,17 +104,25 @@ int scope_check_vector(const struct scope *scope, const nidus_vector *vector, ni
 }
 
 /* Packed bits can fit collections whose dimensions differ within their last byte. */
-static int check_members(const struct scope *scope, nidus_error *err)
+static int check_members(const struct scope *scope, const nidus_query *query, nidus_error *err)
 {
+    const struct collection *measure =
+        query->vector.bytes.data != NULL ? first_with_vectors(scope) : NULL;
     int rc = NIDUS_OK;
     for (size_t i = 0; rc == NIDUS_OK && i < scope->count; i++) {
         const struct collection *first = scope->collections[0];
-        const struct collection *collection = scope->collections[i];
-        if (collection->settings.dim != first->settings.dim)
+        const struct collection *each = scope->collections[i];
+        if (measure != NULL && each->settings.dim != 0 &&
+            each->settings.dim != measure->settings.dim)
             return error_set(err, NIDUS_INVALID, "collections %s and %s differ in dimension",
-                             quote(collection_name(first)).text,
-                             quote(collection_name(collection)).text);
-        rc = collection_check(collection, err);
+                             quote(collection_name(measure)).text,
+                             quote(collection_name(each)).text);
+        if (query->text.data != NULL && !settings_share_text(&first->settings, &each->settings))
+            return error_set(
+                err, NIDUS_INVALID,
+                "collections %s and %s differ in their text settings; one search cannot rank both",
+                quote(collection_name(first)).text, quote(collection_name(each)).text);
+        rc = collection_check(each, err);
     }
     return rc;
 }
@@ -120,14 +140,15 @@ int scope_find(const nidus_snapshot *snapshot, const nidus_query *query, struct 
         return error_no_memory(err);
     int rc = named ? find_named(snapshot, query, out, err)
                    : find_everywhere(snapshot, &query->vector, out, err);
-    if (rc == NIDUS_OK && (out->count > 0 || !named))
+    if (rc == NIDUS_OK && query->vector.bytes.data != NULL && (!named || out->count > 1))
         rc = scope_check_vector(out, &query->vector, err);
-    return rc != NIDUS_OK ? rc : check_members(out, err);
+    return rc != NIDUS_OK ? rc : check_members(out, query, err);
 }
 
 bool scope_is_shared(const nidus_query *a, const nidus_query *b)
 {
-    if ((a->collections == NULL) != (b->collections == NULL) ||
+    if (a->text.data != NULL || b->text.data != NULL ||
+        (a->collections == NULL) != (b->collections == NULL) ||
         a->vector.bytes.size != b->vector.bytes.size || a->vector.unpacked != b->vector.unpacked)
         return false;
     if (a->collections == NULL)

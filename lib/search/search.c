@@ -1,11 +1,10 @@
 /* nidus_search: checks the queries, and answers neighbours that share a scope together. */
-#include "search/nearest.h"
-
 #include "base/mem.h"
-#include "store/match.h"
-
-#include <inttypes.h>
-#include <math.h>
+#include "search/fusion.h"
+#include "search/keywords.h"
+#include "search/nearest.h"
+#include "search/query.h"
+#include "search/total.h"
 
 /* A batch is bounded in its queries and in the hits that they keep while it runs. A call is bounded
  * in the hits that it returns, at about what fits a message. */
@@ -24,44 +23,10 @@ struct answerer {
     size_t next;   /* the query to look at next */
     bool specific; /* a failure is about that query */
     uint64_t hits;
-    struct nearest_query *batch;
+    struct harvest harvest;
+    struct leg *batch;
     size_t batch_count;
 };
-
-static int check_query(const nidus_query *query, nidus_error *err)
-{
-    if (query->k > NIDUS_MAX_K)
-        return error_set(err, NIDUS_TOO_LARGE, "k is %" PRIu32 "; the limit is %d", query->k,
-                         NIDUS_MAX_K);
-    if (query->offset > NIDUS_MAX_OFFSET)
-        return error_set(err, NIDUS_TOO_LARGE, "offset is %" PRIu32 "; the limit is %d",
-                         query->offset, NIDUS_MAX_OFFSET);
-    if (query->vector.bytes.data == NULL)
-        return error_set(err, NIDUS_INVALID, "a search needs a vector");
-    if (!(query->recall >= 0 && query->recall <= 1))
-        return error_set(err, NIDUS_INVALID, "recall is %g; it must be above 0 and at most 1",
-                         query->recall);
-    if (query->ef > NIDUS_MAX_EF)
-        return error_set(err, NIDUS_TOO_LARGE, "ef is %" PRIu32 "; the limit is %d", query->ef,
-                         NIDUS_MAX_EF);
-    if (query->has_min_score && isnan(query->min_score))
-        return error_set(err, NIDUS_INVALID, "min_score is not a number");
-    if (query->has_max_distance && isnan(query->max_distance))
-        return error_set(err, NIDUS_INVALID, "max_distance is not a number");
-    return NIDUS_OK;
-}
-
-static int count_total(const struct scope *scope, const struct filter *filter, uint64_t *total,
-                       nidus_error *err)
-{
-    int rc = NIDUS_OK;
-    for (size_t i = 0; rc == NIDUS_OK && i < scope->count; i++) {
-        uint64_t count = 0;
-        rc = match_count(filter, scope->collections[i], true, &count, err);
-        *total += count;
-    }
-    return rc;
-}
 
 static int add_to_batch(struct answerer *answerer, const struct scope *scope, nidus_error *err)
 {
@@ -70,21 +35,15 @@ static int add_to_batch(struct answerer *answerer, const struct scope *scope, ni
     *result = (nidus_result){
         .skipped = scope->skipped, .skipped_count = scope->skipped_count, .exact = true};
 
-    struct filter *filter = NULL;
-    int rc = filter_parse(query->filter, &filter, err);
-    if (rc == NIDUS_OK && query->total)
-        rc = count_total(scope, filter, &result->total, err);
-    if (rc == NIDUS_OK && query->k > 0)
-        answerer->batch[answerer->batch_count++] = (struct nearest_query){query, filter, result};
-    else
-        filter_free(filter);
-    return rc;
+    struct leg *leg = &answerer->batch[answerer->batch_count++];
+    *leg = (struct leg){.query = query, .result = result};
+    return filter_parse(query->filter, &leg->filter, err);
 }
 
 static int gather_batch(struct answerer *answerer, struct scope *scope, nidus_error *err)
 {
     const nidus_query *first = &answerer->queries[answerer->next];
-    int rc = check_query(first, err);
+    int rc = query_check(first, err);
     if (rc == NIDUS_OK)
         rc = scope_find(answerer->snapshot, first, &answerer->out->arena, scope, err);
     for (uint64_t kept = 0; rc == NIDUS_OK;) {
@@ -96,7 +55,7 @@ static int gather_batch(struct answerer *answerer, struct scope *scope, nidus_er
         if (answerer->next == answerer->count || answerer->batch_count == BATCH_QUERIES ||
             kept >= BATCH_HITS || scope->count == 0 || !scope_is_shared(first, query + 1))
             break;
-        rc = check_query(query + 1, err);
+        rc = query_check(query + 1, err);
         if (rc == NIDUS_OK)
             rc = scope_check_vector(scope, &query[1].vector, err);
     }
@@ -104,14 +63,59 @@ static int gather_batch(struct answerer *answerer, struct scope *scope, nidus_er
     return rc;
 }
 
+static int answer_by_vector(struct answerer *answerer, const struct scope *scope,
+                            struct arena *scratch, nidus_error *err)
+{
+    struct leg *legs = answerer->batch;
+    size_t ranked = 0; /* those that want hits are moved to the front */
+    int rc = NIDUS_OK;
+    for (size_t i = 0; rc == NIDUS_OK && i < answerer->batch_count; i++) {
+        const struct leg leg = legs[i];
+        if (leg.query->total)
+            rc = total_count(scope, NULL, &leg, err);
+        if (leg.query->k > 0) {
+            legs[i] = legs[ranked];
+            legs[ranked++] = leg;
+        }
+    }
+    if (rc == NIDUS_OK)
+        rc = nearest_find(answerer->snapshot, scope, legs, ranked, scratch, &answerer->out->arena,
+                          err);
+    for (size_t i = 0; rc == NIDUS_OK && i < ranked; i++)
+        rc = hits_make(&legs[i], NULL, &answerer->harvest, err);
+    return rc;
+}
+
+/* A query with a text is a batch of its own. */
+static int answer_by_text(struct answerer *answerer, const struct scope *scope,
+                          struct arena *scratch, nidus_error *err)
+{
+    const nidus_snapshot *snapshot = answerer->snapshot;
+    struct leg *leg = answerer->batch;
+    const nidus_query *query = leg->query;
+    struct words words;
+    int rc = words_read(&words, scope, query->text, snapshot->manifest->store_id, err);
+    if (rc == NIDUS_OK && query->total)
+        rc = total_count(scope, &words, leg, err);
+    if (rc == NIDUS_OK && query->k > 0)
+        rc = (query->vector.bytes.data != NULL ? fusion_find : keywords_find)(
+            snapshot, scope, &words, leg, scratch, &answerer->out->arena, err);
+    if (rc == NIDUS_OK)
+        rc = hits_make(leg, &words, &answerer->harvest, err);
+    words_free(&words);
+    return rc;
+}
+
 static int answer_batch(struct answerer *answerer, nidus_error *err)
 {
     struct scope scope = {0};
+    struct arena scratch = {0};
     answerer->batch_count = 0;
     int rc = gather_batch(answerer, &scope, err);
-    if (rc == NIDUS_OK)
-        rc = nearest_find(answerer->snapshot, &scope, answerer->batch, answerer->batch_count,
-                          &answerer->out->arena, err);
+    if (rc == NIDUS_OK && scope.count > 0)
+        rc = (answerer->batch->query->text.data != NULL ? answer_by_text : answer_by_vector)(
+            answerer, &scope, &scratch, err);
+    arena_free(&scratch);
     for (size_t i = 0; i < answerer->batch_count; i++) {
         answerer->hits +=
             answerer->batch[i].result->hit_count + answerer->batch[i].result->step_count;
@@ -136,6 +140,7 @@ int nidus_search(const nidus_snapshot *snapshot, const nidus_query *queries, siz
         .queries = queries,
         .count = count,
         .out = results,
+        .harvest = {.arena = &results->arena},
         .batch =
             arena_alloc(&results->arena, min_u64(count, BATCH_QUERIES), sizeof *answerer.batch),
     };

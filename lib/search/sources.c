@@ -3,30 +3,50 @@
 #include "store/indexing.h"
 #include "store/part_graph.h"
 
-/* A tail's rows are its records. */
 static void locate_in_tail(const void *context, uint32_t first, uint32_t count, const void **out)
 {
     const struct slice *slice = context;
-    for (uint32_t i = 0; i < count; i++)
-        out[i] = slice_is_live(slice, first + i)
-                     ? record_decode(tail_at(slice->tail, first + i)).vector.data
-                     : NULL;
+    uint32_t entry = tail_row_owner(slice->tail, slice->extent, first);
+    uint32_t index = first - tail_first_row(slice->tail, entry);
+    for (uint32_t done = 0; done < count; entry++, index = 0) {
+        const struct record record = slice_is_live(slice, entry)
+                                         ? record_decode(tail_at(slice->tail, entry))
+                                         : (struct record){0};
+        const uint32_t end = tail_first_row(slice->tail, entry + 1) - first;
+        for (; done < count && done < end; done++, index++)
+            out[done] = index == 0 || record.vector.data == NULL ? record.vector.data
+                                                                 : record_row(&record, index).data;
+    }
 }
 
 static struct scan_source source_of(const struct slice *slice)
 {
     if (slice->part != NULL)
         return part_source(slice->part);
-    return (struct scan_source){.rows = slice->extent, .locate = locate_in_tail, .context = slice};
+    return (struct scan_source){
+        .rows = slice_row_extent(slice), .locate = locate_in_tail, .context = slice};
 }
 
-int sources_read(const struct sources *sources, const struct scan_hit *hit, unsigned include,
-                 struct record *out, nidus_error *err)
+static int read_key(const struct sources *sources, const struct scan_hit *hit, struct record *out,
+                    nidus_error *err)
 {
     const struct origin *origin = &sources->origins[hit->source];
     uint32_t number = 0;
     const int rc = origin_owner(origin, hit->row, &number, err);
-    return rc != NIDUS_OK ? rc : slice_read(origin->slice, number, include, out, err);
+    return rc != NIDUS_OK ? rc : slice_read(origin->slice, number, 0, out, err);
+}
+
+nidus_step sources_step(const struct sources *sources, uint32_t source, const char *plan)
+{
+    const struct origin *origin = &sources->origins[source];
+    const struct slice *slice = origin->slice;
+    return (nidus_step){
+        .collection = collection_name(origin->collection),
+        .segment = slice->part != NULL ? slice->part->segment->identity.number : 0,
+        .plan = plan,
+        .rows = origin->live_rows,
+        .selected = origin->live_rows,
+    };
 }
 
 void sources_prefetch(const struct sources *sources, const struct scan_hit *hits, size_t count)
@@ -51,9 +71,11 @@ static bool precedes(void *context, const struct scan_hit *a, const struct scan_
     struct record first;
     struct record second;
     nidus_error err;
-    if (sources_read(sources, a, 0, &first, &err) == NIDUS_OK &&
-        sources_read(sources, b, 0, &second, &err) == NIDUS_OK)
-        return bytes_compare(first.key, second.key) < 0;
+    if (read_key(sources, a, &first, &err) == NIDUS_OK &&
+        read_key(sources, b, &second, &err) == NIDUS_OK) {
+        const int order = bytes_compare(first.key, second.key);
+        return order != 0 ? order < 0 : a->row < b->row;
+    }
     if (!atomic_exchange(&sources->tie_failed, true))
         sources->tie_failure = err;
     return false;
@@ -82,7 +104,7 @@ static int open_graph(struct sources *sources, struct origin *origin, struct are
 }
 
 int sources_gather(struct sources *sources, const struct engine *engine, const struct scope *scope,
-                   bool with_graphs, struct arena *arena, nidus_error *err)
+                   enum sources_kind kind, struct arena *arena, nidus_error *err)
 {
     size_t most = 0;
     for (size_t i = 0; i < scope->count; i++)
@@ -91,8 +113,6 @@ int sources_gather(struct sources *sources, const struct engine *engine, const s
     *sources = (struct sources){
         .scan = {.kernels = engine->kernels,
                  .pool = engine->pool,
-                 .metric = scope->collections[0]->settings.metric,
-                 .dim = scope->collections[0]->settings.dim,
                  .sources = each,
                  .precedes = precedes,
                  .context = sources},
@@ -104,15 +124,20 @@ int sources_gather(struct sources *sources, const struct engine *engine, const s
     int rc = NIDUS_OK;
     for (size_t i = 0; i < scope->count; i++) {
         const struct collection *collection = scope->collections[i];
-        const bool opens_graphs = with_graphs && indexing_wants_graphs(collection);
+        const bool opens_graphs = kind == SOURCES_WITH_GRAPHS && indexing_wants_graphs(collection);
         for (size_t j = 0; rc == NIDUS_OK && j < collection->slice_count; j++) {
             const struct slice *slice = &collection->slices[j];
-            if (slice->live_rows == 0)
+            const bool of_records = kind == SOURCES_OF_RECORDS;
+            const uint32_t rows = of_records ? slice->live_records : slice->live_rows;
+            if (rows == 0)
                 continue;
             struct origin *origin = &sources->origins[sources->scan.source_count];
-            *origin = (struct origin){.slice = slice, .collection = collection};
+            *origin = (struct origin){slice, collection, rows, .rows_are_records = of_records};
             each[sources->scan.source_count++] = source_of(slice);
-            sources->rows += slice->live_rows;
+            sources->scan.metric = collection->settings.metric;
+            sources->scan.dim = collection->settings.dim;
+            sources->rows += rows;
+            sources->has_chunks |= slice_has_chunks(slice);
             if (opens_graphs)
                 rc = open_graph(sources, origin, arena, err);
         }

@@ -9,6 +9,8 @@
 struct origin {
     const struct slice *slice;
     const struct collection *collection;
+    uint32_t live_rows;
+    bool rows_are_records;
     const struct graph *graph; /* NULL if it has none that the collection's settings allow */
 };
 
@@ -18,29 +20,34 @@ struct sources {
     struct origin *origins;
     uint64_t rows; /* live */
     bool has_graphs;
+    bool has_chunks;
     atomic_bool tie_failed;
     nidus_error tie_failure;
 };
 
-/* Graphs are opened only `with_graphs`, so that their damage leaves exact searches alone. */
+enum sources_kind {
+    SOURCES_OF_RECORDS, /* a row is a record, with or without a vector */
+    SOURCES_OF_VECTORS, /* no graph is opened, so that its damage leaves exact searches alone */
+    SOURCES_WITH_GRAPHS
+};
+
 int sources_gather(struct sources *sources, const struct engine *engine, const struct scope *scope,
-                   bool with_graphs, struct arena *arena, nidus_error *err);
+                   enum sources_kind kind, struct arena *arena, nidus_error *err);
+
+/* A step that has selected every row, and visited none. */
+nidus_step sources_step(const struct sources *sources, uint32_t source, const char *plan);
 
 /* Fails if a key that was needed to order two hits could not be read. */
 int sources_check_ties(struct sources *sources, nidus_error *err);
 
-int sources_read(const struct sources *sources, const struct scan_hit *hit, unsigned include,
-                 struct record *out, nidus_error *err);
-
-/* Asks early for what sources_read will need. */
+/* Asks early for the records of these hits. */
 void sources_prefetch(const struct sources *sources, const struct scan_hit *hits, size_t count);
 
 static inline int origin_owner(const struct origin *origin, uint32_t row, uint32_t *out,
                                nidus_error *err)
 {
     *out = row;
-    const struct part *part = origin->slice->part;
-    return part != NULL ? part_row_owner(part, row, out, err) : NIDUS_OK;
+    return origin->rows_are_records ? NIDUS_OK : slice_row_owner(origin->slice, row, out, err);
 }
 
 #endif

@@ -2,6 +2,9 @@
 
 #include "filter/indexer.h"
 #include "store/settings.h"
+#include "text/builder.h"
+
+enum { ROW_BYTES_PER_RANGE_BYTE = 8 /* what a chunk's row takes besides its vector */ };
 
 struct applier {
     nidus_snapshot *draft;
@@ -55,7 +58,7 @@ static int apply_configure(struct applier *applier, struct collection *collectio
     nidus_settings given;
     if (!settings_decode(&applier->reader, &given))
         return malformed(applier);
-    collection->settings = settings_with_index(&collection->settings, &given);
+    collection->settings = settings_configured(&collection->settings, &given);
     applier->draft->backlog.reconfigured = true;
     return NIDUS_OK;
 }
@@ -113,11 +116,12 @@ static int put_record(struct applier *applier, struct collection *collection)
         return malformed(applier);
     const struct record record = record_decode(encoded);
     const nidus_settings *settings = &collection->settings;
-    if (record.vector.size != 0 &&
-        record.vector.size != vector_bytes(settings->metric, settings->dim))
+    if (record.vector.size != record_rows(&record) * vector_bytes(settings->metric, settings->dim))
         return malformed(applier);
 
-    applier->draft->backlog.index_bytes += indexer_most_bytes(1, record.attrs.size);
+    applier->draft->backlog.index_bytes += indexer_most_bytes(1, record.attrs.size) +
+                                           text_index_most_bytes(record.text.size) +
+                                           record.chunks.size * ROW_BYTES_PER_RANGE_BYTE;
     const uint64_t hash = snapshot_hash(applier->draft, record.key);
     const int rc = kill(applier, collection, record.key, hash);
     return rc != NIDUS_OK ? rc : collection_append(collection, encoded, hash, applier->err);

@@ -20,7 +20,7 @@ enum change_kind {
     CHANGE_SET_META, /* u32 size, and the map */
     CHANGE_PUT,      /* u32 count, and whole records, which replace any with their keys */
     CHANGE_DELETE,   /* u32 count, and keys, each after its u32 size; unknown ones are ignored */
-    CHANGE_CONFIGURE /* settings, of which the index counts */
+    CHANGE_CONFIGURE /* settings, of which those for the index and for text count */
 };
 
 /* Starts a change. The caller appends its body, and aligns the buffer to RECORD_ALIGNMENT. */

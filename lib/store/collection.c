@@ -102,6 +102,14 @@ uint64_t collection_count(const struct collection *collection)
     return count;
 }
 
+uint64_t collection_rows(const struct collection *collection)
+{
+    uint64_t rows = 0;
+    for (size_t i = 0; i < collection->slice_count; i++)
+        rows += collection->slices[i].live_rows;
+    return rows;
+}
+
 nidus_collection collection_describe(const struct collection *collection)
 {
     static const uint8_t empty_map[] = {0x80};
@@ -178,7 +186,7 @@ int collection_append(struct collection *collection, const uint8_t *record, uint
 
     const struct record decoded = record_decode(record);
     slice->live_records++;
-    slice->live_rows += decoded.vector.size > 0;
+    slice->live_rows += record_rows(&decoded);
     slice->live_weight += record_weight(&decoded);
     return NIDUS_OK;
 }

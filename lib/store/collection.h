@@ -41,6 +41,7 @@ int collection_get(const struct collection *collection, nidus_bytes key, uint64_
                    unsigned include, struct record *out, nidus_error *err);
 
 uint64_t collection_count(const struct collection *collection);
+uint64_t collection_rows(const struct collection *collection);
 nidus_collection collection_describe(const struct collection *collection);
 
 /* The rest change a version that is not shared. */

@@ -1,22 +1,15 @@
 #include "store/indexing.h"
 
 #include "store/part_graph.h"
+#include "store/slice_text.h"
 
 #define SMALLEST_RATIO 4.0
-
-static uint64_t live_rows(const struct collection *collection)
-{
-    uint64_t rows = 0;
-    for (size_t i = 0; i < collection->slice_count; i++)
-        rows += collection->slices[i].live_rows;
-    return rows;
-}
 
 bool indexing_wants_graphs(const struct collection *collection)
 {
     const int index = collection->settings.index;
     return index == NIDUS_INDEX_HNSW ||
-           (index == NIDUS_INDEX_AUTO && live_rows(collection) > AUTO_FLAT_ROWS);
+           (index == NIDUS_INDEX_AUTO && collection_rows(collection) > AUTO_FLAT_ROWS);
 }
 
 bool indexing_is_current(const struct slice *slice, const nidus_settings *settings)
@@ -37,16 +30,18 @@ static bool is_waiting(const struct collection *collection, const struct slice *
 uint64_t indexing_unindexed(const struct collection *collection)
 {
     const bool wants_graphs = indexing_wants_graphs(collection);
-    uint64_t logged = 0;
+    uint64_t certain = 0;
     uint64_t waiting = 0;
     for (size_t i = 0; i < collection->slice_count; i++) {
         const struct slice *slice = &collection->slices[i];
         if (slice->part == NULL)
-            logged += slice->live_rows;
+            certain += slice->live_rows;
+        else if (slice_text_is_stale(slice, &collection->settings))
+            certain += max_u64(slice->live_rows, slice->live_records);
         else if (wants_graphs && is_waiting(collection, slice))
             waiting += slice->live_rows;
     }
-    return logged + (waiting >= GRAPH_FEWEST_ROWS ? waiting : 0);
+    return certain + (waiting >= GRAPH_FEWEST_ROWS ? waiting : 0);
 }
 
 void indexing_choose_waiting(const struct collection *collection, uint8_t *choices)
@@ -85,7 +80,7 @@ void indexing_choose_graphs(const struct collection *collection, uint8_t *choice
     double rows = 0;
     for (size_t i = 0; i < collection->slice_count; i++)
         rows += choices[i] == SLICE_CHOSEN ? collection->slices[i].live_rows : 0;
-    const double growth = (double)live_rows(collection) / fmax(rows, 1);
+    const double growth = (double)collection_rows(collection) / fmax(rows, 1);
     const double ratio = fmax(SMALLEST_RATIO, pow(growth, 1.0 / MOST_GRAPHS));
 
     size_t smallest = 0;

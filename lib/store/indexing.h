@@ -14,7 +14,8 @@ bool indexing_wants_graphs(const struct collection *collection);
 /* Whether the slice has a graph that can be read, and was built with these settings. */
 bool indexing_is_current(const struct slice *slice, const nidus_settings *settings);
 
-/* The live vectors of the log, and those of parts that wait for a graph. */
+/* The live vectors of the log, those of parts that wait for a graph, and the records of parts
+ * whose text index is stale. */
 uint64_t indexing_unindexed(const struct collection *collection);
 
 /* Whether a part has a graph that the settings rule out for good. */

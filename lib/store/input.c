@@ -27,6 +27,12 @@ static int check_utf8(nidus_bytes text, const char *field, nidus_error *err)
     return NIDUS_OK;
 }
 
+int input_check_text(nidus_bytes text, size_t limit, nidus_error *err)
+{
+    const int rc = check_size(text.size, limit, "text", err);
+    return rc != NIDUS_OK ? rc : check_utf8(text, "text", err);
+}
+
 int input_check_name(nidus_bytes name, const char *field, nidus_error *err)
 {
     if (name.size == 0)
@@ -94,18 +100,53 @@ static int check_removals(const nidus_record *record, bool updating, nidus_error
         return error_set(err, NIDUS_INVALID, "remove names an unknown field");
     if ((record->remove & NIDUS_FIELD_TEXT) && record->text.data != NULL)
         return error_set(err, NIDUS_INVALID, "text is both given and removed");
-    if ((record->remove & NIDUS_FIELD_VECTOR) && record->vector.bytes.data != NULL)
-        return error_set(err, NIDUS_INVALID, "vector is both given and removed");
+    if ((record->remove & NIDUS_FIELD_VECTOR) && input_has_rows(record))
+        return error_set(err, NIDUS_INVALID, "%s both given and removed",
+                         record->chunks != NULL ? "chunks are" : "vector is");
     return record->unset.data != NULL ? attrs_check_unset(record->unset, err) : NIDUS_OK;
+}
+
+static bool splits_character(nidus_bytes text, size_t offset)
+{
+    return offset < text.size && (((const uint8_t *)text.data)[offset] & 0xc0) == 0x80;
+}
+
+int input_check_ranges(const struct record *record, nidus_error *err)
+{
+    for (uint32_t i = 0; i < record->chunks.size / sizeof(nidus_range); i++) {
+        const nidus_range range = record_range(record, i);
+        const char *problem = NULL;
+        if (!range_is_inside(range, record->text.size))
+            problem = "goes past the end of";
+        else if (splits_character(record->text, range.start) ||
+                 splits_character(record->text, range.start + range.length))
+            problem = "splits a character in";
+        if (problem != NULL)
+            return error_set(err, NIDUS_INVALID,
+                             "chunks[%" PRIu32 "], at %" PRIu32 " for %" PRIu32
+                             " bytes, %s the text, which has %zu",
+                             i, range.start, range.length, problem, record->text.size);
+    }
+    return NIDUS_OK;
+}
+
+static int check_chunks(const nidus_record *record, nidus_error *err)
+{
+    if (record->vector.bytes.data != NULL)
+        return error_set(err, NIDUS_INVALID, "chunks take the place of vector, and it has both");
+    if (record->chunk_count > NIDUS_MAX_CHUNKS)
+        return error_set(err, NIDUS_TOO_LARGE, "chunks has %zu items; the limit is %d",
+                         record->chunk_count, NIDUS_MAX_CHUNKS);
+    return NIDUS_OK;
 }
 
 static int check_record(const nidus_record *record, bool updating, nidus_error *err)
 {
     int rc = check_id(&record->id, "id", err);
     if (rc == NIDUS_OK)
-        rc = check_size(record->text.size, NIDUS_MAX_TEXT_BYTES, "text", err);
-    if (rc == NIDUS_OK)
-        rc = check_utf8(record->text, "text", err);
+        rc = input_check_text(record->text, NIDUS_MAX_TEXT_BYTES, err);
+    if (rc == NIDUS_OK && record->chunks != NULL)
+        rc = check_chunks(record, err);
     if (rc == NIDUS_OK && record->attrs.data != NULL)
         rc = attrs_check(record->attrs, err);
     return rc != NIDUS_OK ? rc : check_removals(record, updating, err);

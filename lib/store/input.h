@@ -3,9 +3,20 @@
 #define NIDUS_STORE_INPUT_H
 
 #include "base/error.h"
+#include "store/record.h"
 
 int input_check_name(nidus_bytes name, const char *field, nidus_error *err);
 int input_check_ids(const nidus_id *ids, size_t length, nidus_error *err);
+
+int input_check_text(nidus_bytes text, size_t limit, nidus_error *err);
+
+/* Checks a whole record's chunks against its text. */
+int input_check_ranges(const struct record *record, nidus_error *err);
+
+static inline bool input_has_rows(const nidus_record *record)
+{
+    return record->vector.bytes.data != NULL || record->chunks != NULL;
+}
 
 /* Checks all that does not depend on what the store holds, filters aside. */
 int input_check_op(const nidus_op *op, nidus_error *err);

@@ -64,7 +64,12 @@ static int select_bound(const struct filter *filter, const struct slice *slice,
     *out = (struct selection){.bits = mem_zalloc_array(words, sizeof *out->bits)};
     if (out->bits == NULL)
         return error_no_memory(err);
-    const int rc = filter_select(filter, &indexes, bound, out->bits, &out->certain, err);
+    if (filter == NULL)
+        bitmap_add_run(out->bits, 0, slice->extent);
+    out->certain = true;
+    const int rc = filter == NULL
+                       ? NIDUS_OK
+                       : filter_select(filter, &indexes, bound, out->bits, &out->certain, err);
     if (rc != NIDUS_OK) {
         selection_free(out);
         return rc;
@@ -88,10 +93,8 @@ void selection_free(struct selection *selection)
 
 /* ---- Whole answers ---- */
 
-/* Gives exactly the records that pass, and evaluates only those that the indexes leave in doubt.
- * The selection is to be freed whatever the result. */
-static int select_exactly(const struct filter *filter, const struct slice *slice,
-                          struct selection *out, nidus_error *err)
+int match_exactly(const struct filter *filter, const struct slice *slice, struct selection *out,
+                  nidus_error *err)
 {
     int rc = select_bound(filter, slice, SELECT_SURE, out, err);
     if (rc != NIDUS_OK || out->certain)
@@ -133,7 +136,7 @@ int match_all(const struct filter *filter, const struct collection *collection, 
     int rc = NIDUS_OK;
     for (size_t i = 0; rc == NIDUS_OK && i < collection->slice_count; i++) {
         struct selection selection;
-        rc = select_exactly(filter, &collection->slices[i], &selection, err);
+        rc = match_exactly(filter, &collection->slices[i], &selection, err);
         if (rc == NIDUS_OK)
             rc = visit_selected(&collection->slices[i], selection.bits, visit, context, err);
         selection_free(&selection);
@@ -149,18 +152,18 @@ static void count_vector(void *count, const struct record *record)
 int match_count(const struct filter *filter, const struct collection *collection, bool with_vector,
                 uint64_t *count, nidus_error *err)
 {
-    if (filter == NULL) {
-        const nidus_collection described = collection_describe(collection);
-        *count = with_vector ? described.vectors : described.count;
-        return NIDUS_OK;
-    }
     *count = 0;
     int rc = NIDUS_OK;
     for (size_t i = 0; rc == NIDUS_OK && i < collection->slice_count; i++) {
         const struct slice *slice = &collection->slices[i];
+        if (filter == NULL && !(with_vector && slice_has_chunks(slice))) {
+            *count += with_vector ? slice->live_rows : slice->live_records;
+            continue;
+        }
         struct selection selection;
-        rc = select_exactly(filter, slice, &selection, err);
-        if (rc == NIDUS_OK && with_vector && slice->live_rows < slice->live_records)
+        rc = match_exactly(filter, slice, &selection, err);
+        if (rc == NIDUS_OK && with_vector &&
+            (slice->live_rows < slice->live_records || slice_has_chunks(slice)))
             rc = visit_selected(slice, selection.bits, count_vector, count, err);
         else
             *count += selection.count;

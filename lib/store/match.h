@@ -20,6 +20,11 @@ struct selection {
 int match_select(const struct filter *filter, const struct slice *slice, struct selection *out,
                  nidus_error *err);
 
+/* Selects just the records that pass, and evaluates only those that the indexes leave in doubt. The
+ * filter may be NULL. The selection is to be freed whatever the result. */
+int match_exactly(const struct filter *filter, const struct slice *slice, struct selection *out,
+                  nidus_error *err);
+
 /* A zeroed selection may be freed too, and a failed match_select leaves one. */
 void selection_free(struct selection *selection);
 

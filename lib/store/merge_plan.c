@@ -1,11 +1,12 @@
-/* In the background, a slice is rewritten for one of five reasons:
+/* In the background, a slice is rewritten for one of six reasons:
  *  1. its collection has `merge_width` parts of about its size, so each record is rewritten only
  *     once for every time that the collection grows that many times over;
  *  2. the compact ratio of it is dead;
  *  3. the compact ratio of its file is dead, counting the parts that are no longer used;
  *  4. its file is one of many small ones;
  *  5. it lacks the graph that its settings ask for, has one that they rule out, or has one that is
- *     to be extended: see indexing.h.
+ *     to be extended: see indexing.h;
+ *  6. its text index is for another language or analyzer.
  * The chosen slices of a collection become one part.
  */
 #include "store/merge_plan.h"
@@ -13,6 +14,7 @@
 #include "base/mem.h"
 #include "store/indexing.h"
 #include "store/settings.h"
+#include "store/slice_text.h"
 #include "vector/graph/build.h"
 
 #include <stdlib.h>
@@ -97,6 +99,11 @@ static void choose_files_to_merge(struct planner *planner)
     }
 }
 
+static bool is_outdated(const struct slice *slice, const nidus_settings *settings)
+{
+    return indexing_is_surplus(slice, settings) || slice_text_is_stale(slice, settings);
+}
+
 static bool needs_compaction(const struct planner *planner, const struct collection *collection)
 {
     if (!planner->compaction->everything && collection->id != planner->compaction->collection)
@@ -108,7 +115,7 @@ static bool needs_compaction(const struct planner *planner, const struct collect
         const struct slice *slice = &collection->slices[i];
         if (is_eligible(planner, slice->part->segment)) {
             slices++;
-            dead |= slice->dead_records > 0 || indexing_is_surplus(slice, &collection->settings);
+            dead |= slice->dead_records > 0 || is_outdated(slice, &collection->settings);
             waiting |= slice->live_rows >= GRAPH_FEWEST_ROWS &&
                        !indexing_is_current(slice, &collection->settings);
         }
@@ -173,7 +180,7 @@ static enum slice_choice choose(const struct planner *planner, const struct coll
     const uint64_t live = slice_live_bytes(slice);
     const bool is_due = (tier > 0 && live <= tier) ||
                         is_mostly_dead(planner, live, slice->part->size) ||
-                        indexing_is_surplus(slice, &collection->settings);
+                        is_outdated(slice, &collection->settings);
     return file_of(planner, slice)->chosen || (is_due && planner->compaction == NULL) ? SLICE_CHOSEN
                                                                                       : SLICE_LEFT;
 }

@@ -34,7 +34,7 @@ static const char *read_table(struct part *part)
     if (hash_bytes(map->bytes + part->offset + skipped, size - skipped, seed) != table->checksum)
         return "a part's table fails its checksum";
     if (table->start > part->offset || table->records == 0 || table->records > PART_MOST_RECORDS ||
-        table->rows > table->records || table->dim > NIDUS_MAX_DIM ||
+        table->rows > PART_MOST_RECORDS || table->dim > NIDUS_MAX_DIM ||
         (table->dim == 0 && table->rows > 0) || table->metric < NIDUS_COSINE ||
         table->metric > NIDUS_HAMMING || table->weight == 0)
         return "a part's table makes no sense";
@@ -86,7 +86,10 @@ static bool sections_agree(const struct part *part)
         has_length(part, SECTION_ENTRIES, entries * sizeof(struct part_entry)) &&
         has_length(part, SECTION_VECTORS, rows * vector_bytes((int)table->metric, table->dim)) &&
         has_length(part, SECTION_LOOKUP, lookup_shape(table->records).slots * sizeof(uint32_t)) &&
-        has_length(part, SECTION_OWNERS, rows == table->records ? 0 : rows * sizeof(uint32_t));
+        has_length(part, SECTION_OWNERS,
+                   part_rows_are_records(part) ? 0 : rows * sizeof(uint32_t)) &&
+        (part_has_chunks(part) ? has_length(part, SECTION_CHUNKS, rows * sizeof(nidus_range))
+                               : rows <= table->records);
     if (has_length(part, SECTION_CODE_MODEL, 0))
         return agree;
     if (rows == 0)
@@ -149,8 +152,10 @@ int part_load(struct segment *segment, uint32_t index, uint64_t offset, struct p
 
 void part_free(struct part *part)
 {
-    if (part != NULL)
-        mem_free((void *)part->checked);
+    if (part == NULL)
+        return;
+    text_shelf_free(&part->text);
+    mem_free((void *)part->checked);
     mem_free(part);
 }
 
@@ -173,6 +178,31 @@ static int read_field(const struct region *section, uint64_t start, uint64_t end
     return wanted ? region_check(section, start, end - start, err) : NIDUS_OK;
 }
 
+static bool entry_makes_sense(const struct part_entry *entry, const struct part_entry *next)
+{
+    const uint32_t rows = next->first_row - entry->first_row;
+    return entry->key_size >= 1 && entry->key_size <= NIDUS_MAX_ID_BYTES &&
+           entry->id_type <= NIDUS_ID_INTEGER &&
+           entry->flags <= (RECORD_HAS_TEXT | RECORD_HAS_CHUNKS) &&
+           ((entry->flags & RECORD_HAS_TEXT) || next->text == entry->text) &&
+           ((entry->flags & RECORD_HAS_CHUNKS) ? rows >= 1 && rows <= NIDUS_MAX_CHUNKS : rows <= 1);
+}
+
+static int read_ranges(const struct part *part, uint64_t first, uint64_t end, bool wanted,
+                       struct record *record, nidus_error *err)
+{
+    const struct region *section = &part->sections[SECTION_CHUNKS];
+    if (!part_has_chunks(part))
+        return region_malformed(&part->sections[SECTION_ENTRIES], "a record's chunks are missing",
+                                err);
+    const int rc = read_field(section, first * sizeof(nidus_range), end * sizeof(nidus_range),
+                              wanted, &record->chunks, err);
+    for (uint32_t i = 0; rc == NIDUS_OK && wanted && i < end - first; i++)
+        if (!range_is_inside(record_range(record, i), record->text.size))
+            return region_malformed(section, "a chunk lies outside its text", err);
+    return rc;
+}
+
 int part_read(const struct part *part, uint32_t number, unsigned include, struct record *out,
               nidus_error *err)
 {
@@ -185,14 +215,12 @@ int part_read(const struct part *part, uint32_t number, unsigned include, struct
     memcpy(pair, sections[SECTION_ENTRIES].bytes + at, sizeof pair);
     const struct part_entry *entry = &pair[0];
     const struct part_entry *next = &pair[1];
-    if (entry->key_size == 0 || entry->key_size > NIDUS_MAX_ID_BYTES ||
-        entry->id_type > NIDUS_ID_INTEGER || next->first_row - entry->first_row > 1 ||
-        (entry->flags != RECORD_HAS_TEXT && next->text != entry->text))
+    if (!entry_makes_sense(entry, next))
         return region_malformed(&sections[SECTION_ENTRIES], "a record makes no sense", err);
 
     const uint64_t attrs = entry->fields + entry->key_size;
     const uint64_t row_bytes = vector_bytes((int)part->table.metric, part->table.dim);
-    *out = (struct record){.id_type = entry->id_type};
+    *out = (struct record){.id_type = entry->id_type, .first_row = entry->first_row};
     rc = read_field(&sections[SECTION_FIELDS], entry->fields, attrs, true, &out->key, err);
     if (rc == NIDUS_OK)
         rc = read_field(&sections[SECTION_FIELDS], attrs, next->fields, include & NIDUS_FIELD_ATTRS,
@@ -204,9 +232,36 @@ int part_read(const struct part *part, uint32_t number, unsigned include, struct
         rc = read_field(&sections[SECTION_VECTORS], entry->first_row * row_bytes,
                         next->first_row * row_bytes, include & NIDUS_FIELD_VECTOR, &out->vector,
                         err);
-    if (entry->flags == RECORD_HAS_TEXT && out->text.size == 0)
+    if ((entry->flags & RECORD_HAS_TEXT) && out->text.size == 0)
         out->text.data = "";
+    if (rc == NIDUS_OK && (entry->flags & RECORD_HAS_CHUNKS))
+        rc = read_ranges(part, entry->first_row, next->first_row, include & NIDUS_FIELD_VECTOR, out,
+                         err);
     return rc;
+}
+
+int part_read_chunk(const struct part *part, uint32_t number, uint32_t chunk, unsigned include,
+                    struct record *record, nidus_error *err)
+{
+    const struct region *sections = part->sections;
+    const struct part_entry *entry =
+        (const struct part_entry *)sections[SECTION_ENTRIES].bytes + number;
+    const uint64_t row = (uint64_t)record->first_row + chunk;
+    const uint64_t row_bytes = vector_bytes((int)part->table.metric, part->table.dim);
+    if (chunk >= record_rows(record))
+        return region_malformed(&sections[SECTION_OWNERS], "a row is not its record's", err);
+    int rc = read_ranges(part, row, row + 1, true, record, err);
+    if (rc == NIDUS_OK && record->text.size > 0) {
+        const nidus_range range = record_range(record, 0);
+        const uint64_t start = entry->text + range.start;
+        rc = read_field(&sections[SECTION_TEXT], start, start + range.length,
+                        include & NIDUS_FIELD_TEXT, &record->text, err);
+        record->text.data = range.length == 0 ? "" : record->text.data;
+    }
+    if (rc != NIDUS_OK)
+        return rc;
+    return read_field(&sections[SECTION_VECTORS], row * row_bytes, (row + 1) * row_bytes,
+                      include & NIDUS_FIELD_VECTOR, &record->vector, err);
 }
 
 static int read_u32(const struct region *section, uint64_t index, uint32_t *out, nidus_error *err)
@@ -247,7 +302,7 @@ int part_find(const struct part *part, nidus_bytes key, uint64_t hash, uint32_t 
 int part_row_owner(const struct part *part, uint32_t row, uint32_t *out, nidus_error *err)
 {
     *out = row;
-    if (part->table.rows == part->table.records)
+    if (part_rows_are_records(part))
         return NIDUS_OK;
     const int rc = read_u32(&part->sections[SECTION_OWNERS], row, out, err);
     if (rc == NIDUS_OK && *out >= part->table.records)
@@ -257,7 +312,7 @@ int part_row_owner(const struct part *part, uint32_t row, uint32_t *out, nidus_e
 
 void part_prefetch_row(const struct part *part, uint32_t row, int step)
 {
-    if (part->table.rows != part->table.records)
+    if (!part_rows_are_records(part))
         return;
     const struct part_entry *entry = (const void *)part->sections[SECTION_ENTRIES].bytes;
     const struct region *fields = &part->sections[SECTION_FIELDS];

@@ -29,7 +29,19 @@ struct part {
     struct part_table table;
     struct region sections[SECTION_TYPES]; /* `bytes` is NULL in one that is left out */
     _Atomic uint64_t *checked;
+    struct text_shelf text;
 };
+
+static inline bool part_has_chunks(const struct part *part)
+{
+    return part->sections[SECTION_CHUNKS].length > 0;
+}
+
+/* Whether each record has one row, so that their numbers are the same. */
+static inline bool part_rows_are_records(const struct part *part)
+{
+    return part->table.rows == part->table.records && !part_has_chunks(part);
+}
 
 /* A damaged table is no failure: it is recorded in `damage`. */
 int part_load(struct segment *segment, uint32_t index, uint64_t offset, struct part **out,
@@ -42,6 +54,11 @@ int part_check(const struct part *part, nidus_error *err);
 /* Gives the key, and the size of every field. Only the fields in `include` may be read. */
 int part_read(const struct part *part, uint32_t number, unsigned include, struct record *out,
               nidus_error *err);
+
+/* Narrows what part_read gave for a record with chunks to one of them, and reads of its passage and
+ * its vector what is in `include`. */
+int part_read_chunk(const struct part *part, uint32_t number, uint32_t chunk, unsigned include,
+                    struct record *record, nidus_error *err);
 
 /* Gives the record with this key, or NO_RECORD. */
 int part_find(const struct part *part, nidus_bytes key, uint64_t hash, uint32_t *out,

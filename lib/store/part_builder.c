@@ -7,6 +7,8 @@
 #include "filter/indexer.h"
 #include "store/cursor.h"
 #include "store/part_graph.h"
+#include "store/settings.h"
+#include "text/builder.h"
 
 /* Fewer rows than this are scored faster than a query is prepared for their codes. */
 enum { FEWEST_CODED_ROWS = 64 };
@@ -20,6 +22,7 @@ struct builder {
     struct part_table table;
     struct part_entry next; /* running totals, which are the next record's offsets */
     uint32_t written;
+    bool has_chunks;
 
     const void **sample;
     size_t sample_count;
@@ -30,6 +33,7 @@ struct builder {
     struct lookup_shape shape;
     uint32_t *lookup;
     struct indexer *indexer;
+    struct text_builder *text;
     struct lineage lineage;
 };
 
@@ -37,7 +41,7 @@ static void count_record(struct part_entry *totals, const struct record *record)
 {
     totals->fields += record->key.size + record->attrs.size;
     totals->text += record->text.size;
-    totals->first_row += record->vector.size > 0;
+    totals->first_row += record_rows(record);
 }
 
 static int check_cancelled(const struct part_recipe *recipe, nidus_error *err)
@@ -47,6 +51,20 @@ static int check_cancelled(const struct part_recipe *recipe, nidus_error *err)
     return NIDUS_OK;
 }
 
+static int sample_rows(struct builder *builder, const struct slice *slice, uint32_t number,
+                       struct record record, uint64_t stride, nidus_error *err)
+{
+    const uint32_t rows = record_rows(&record);
+    uint64_t index = builder->sample_count * stride - builder->next.first_row;
+    if (index >= rows)
+        return NIDUS_OK;
+    const int rc = slice_read(slice, number, NIDUS_FIELD_VECTOR, &record, err);
+    for (; rc == NIDUS_OK && index < rows && builder->sample_count < CODES_SAMPLE_ROWS;
+         index += stride)
+        builder->sample[builder->sample_count++] = record_row(&record, (uint32_t)index).data;
+    return rc;
+}
+
 static int measure_slice(struct builder *builder, const struct slice *slice, uint64_t stride,
                          nidus_error *err)
 {
@@ -54,14 +72,13 @@ static int measure_slice(struct builder *builder, const struct slice *slice, uin
     for (uint32_t number = 0; rc == NIDUS_OK && number < slice->extent; number++) {
         if (!slice_is_live(slice, number))
             continue;
-        const bool sampled =
-            builder->next.first_row % stride == 0 && builder->sample_count < CODES_SAMPLE_ROWS;
         struct record record;
-        rc = slice_read(slice, number, sampled ? NIDUS_FIELD_VECTOR : 0, &record, err);
+        rc = slice_read(slice, number, 0, &record, err);
+        if (rc == NIDUS_OK)
+            rc = sample_rows(builder, slice, number, record, stride, err);
         if (rc != NIDUS_OK)
             break;
-        if (sampled && record.vector.size > 0)
-            builder->sample[builder->sample_count++] = record.vector.data;
+        builder->has_chunks |= record.chunks.size > 0;
         count_record(&builder->next, &record);
         builder->table.records++;
         builder->table.weight += record_weight(&record);
@@ -112,7 +129,7 @@ static bool gets_graph(const struct builder *builder)
 
 static bool needs_owners(const struct builder *builder)
 {
-    return builder->table.rows != builder->table.records;
+    return builder->table.rows != builder->table.records || builder->has_chunks;
 }
 
 static void declare_sections(const struct builder *builder)
@@ -126,6 +143,7 @@ static void declare_sections(const struct builder *builder)
         [SECTION_VECTORS] = rows * vector_bytes((int)table->metric, table->dim),
         [SECTION_LOOKUP] = builder->shape.slots * sizeof *builder->lookup,
         [SECTION_OWNERS] = needs_owners(builder) ? rows * sizeof(uint32_t) : 0,
+        [SECTION_CHUNKS] = builder->has_chunks ? rows * sizeof(nidus_range) : 0,
         [SECTION_CODE_MODEL] = builder->layout.model_bytes,
     };
     for (int plane = 0; plane < CODES_PLANES; plane++)
@@ -144,9 +162,14 @@ static void add_to_lookup(struct builder *builder, nidus_bytes key)
     builder->lookup[at] = ((uint32_t)hash & ~shape.record_mask) | (builder->written + 1);
 }
 
-static void write_row(struct builder *builder, nidus_bytes vector)
+static void write_row(struct builder *builder, const struct record *record, uint32_t index)
 {
     struct segment_writer *writer = builder->writer;
+    const nidus_bytes vector = record_row(record, index);
+    const nidus_range range =
+        record->chunks.size > 0 ? record_range(record, index) : (nidus_range){0};
+    if (builder->has_chunks)
+        segment_writer_append(writer, SECTION_CHUNKS, &range, sizeof range);
     segment_writer_append(writer, SECTION_VECTORS, vector.data, vector.size);
     if (needs_owners(builder))
         segment_writer_append(writer, SECTION_OWNERS, &builder->written, sizeof builder->written);
@@ -164,13 +187,15 @@ static void write_record(struct builder *builder, const struct record *record)
     struct part_entry entry = builder->next;
     entry.key_size = (uint16_t)record->key.size;
     entry.id_type = (uint8_t)record->id_type;
-    entry.flags = record->text.data != NULL ? RECORD_HAS_TEXT : 0;
+    entry.flags = record_flags(record);
     segment_writer_append(writer, SECTION_ENTRIES, &entry, sizeof entry);
     segment_writer_append(writer, SECTION_FIELDS, record->key.data, record->key.size);
     segment_writer_append(writer, SECTION_FIELDS, record->attrs.data, record->attrs.size);
     segment_writer_append(writer, SECTION_TEXT, record->text.data, record->text.size);
-    if (record->vector.size > 0)
-        write_row(builder, record->vector);
+    for (uint32_t i = 0; i < record_rows(record); i++)
+        write_row(builder, record, i);
+    if (builder->text != NULL)
+        text_builder_add(builder->text, builder->written, record->text);
     add_to_lookup(builder, record->key);
     if (builder->indexer != NULL)
         indexer_add(builder->indexer, record->attrs);
@@ -192,8 +217,7 @@ static int write_records(struct builder *builder, nidus_error *err)
         struct record record;
         rc = slice_read(slice, number, NIDUS_FIELD_ALL, &record, err);
         if (rc == NIDUS_OK) {
-            if (record.vector.size > 0)
-                lineage_note(&builder->lineage, slice, record.vector.data, builder->next.first_row);
+            lineage_note(&builder->lineage, slice, &record, builder->next.first_row);
             write_record(builder, &record);
             rc = check_cancelled(recipe, err);
         }
@@ -224,6 +248,27 @@ static int write_indexed_records(struct builder *builder, nidus_error *err)
     return rc;
 }
 
+static int prepare_text(struct builder *builder, nidus_error *err)
+{
+    const struct language language = settings_language(builder->recipe->settings);
+    return text_builder_new(&language, builder->table.records, builder->next.text,
+                            builder->recipe->store_id, &builder->text, err);
+}
+
+static int write_text_index(struct builder *builder, nidus_error *err)
+{
+    struct buffer index = {0};
+    const int rc = text_builder_finish(builder->text, &index, err);
+    text_builder_free(builder->text);
+    builder->text = NULL;
+    if (rc == NIDUS_OK) {
+        segment_writer_declare(builder->writer, SECTION_TEXT_INDEX, index.size);
+        segment_writer_append(builder->writer, SECTION_TEXT_INDEX, index.data, index.size);
+    }
+    buffer_free(&index);
+    return rc;
+}
+
 static int write_part(struct builder *builder, uint64_t *offset, nidus_error *err)
 {
     struct segment_writer *writer = builder->writer;
@@ -235,6 +280,8 @@ static int write_part(struct builder *builder, uint64_t *offset, nidus_error *er
 
     builder->next = (struct part_entry){0};
     int rc = write_indexed_records(builder, err);
+    if (rc == NIDUS_OK && builder->text != NULL)
+        rc = write_text_index(builder, err);
     if (rc != NIDUS_OK)
         return rc;
     segment_writer_append(writer, SECTION_ENTRIES, &builder->next, sizeof builder->next);
@@ -259,6 +306,8 @@ int part_build(const struct part_recipe *recipe, struct segment_writer *writer, 
     int rc = measure(&builder, err);
     if (rc == NIDUS_OK)
         rc = prepare_codes(&builder, err);
+    if (rc == NIDUS_OK && builder.next.text > 0)
+        rc = prepare_text(&builder, err);
     if (rc == NIDUS_OK && gets_graph(&builder))
         rc = lineage_choose(recipe, &builder.lineage, err);
     if (rc == NIDUS_OK)
@@ -270,6 +319,7 @@ int part_build(const struct part_recipe *recipe, struct segment_writer *writer, 
         mem_free(builder.planes[plane]);
     mem_free((void *)builder.sample);
     mem_free(builder.lookup);
+    text_builder_free(builder.text);
     lineage_free(&builder.lineage);
     return rc;
 }

@@ -70,14 +70,11 @@ int lineage_choose(const struct part_recipe *recipe, struct lineage *out, nidus_
     return NIDUS_OK;
 }
 
-void lineage_note(struct lineage *lineage, const struct slice *slice, const void *vector,
+void lineage_note(struct lineage *lineage, const struct slice *slice, const struct record *record,
                   uint32_t row)
 {
-    if (slice != lineage->slice)
-        return;
-    const struct part *part = slice->part;
-    const size_t offset = (size_t)((const uint8_t *)vector - part->sections[SECTION_VECTORS].bytes);
-    lineage->new_rows[offset / vector_bytes((int)part->table.metric, part->table.dim)] = row;
+    for (uint32_t i = 0; slice == lineage->slice && i < record_rows(record); i++)
+        lineage->new_rows[record->first_row + i] = row + i;
 }
 
 void lineage_free(struct lineage *lineage)

@@ -29,7 +29,7 @@ struct lineage {
 int lineage_choose(const struct part_recipe *recipe, struct lineage *out, nidus_error *err);
 
 /* Notes that a vector which was read from the slice has become this row. */
-void lineage_note(struct lineage *lineage, const struct slice *slice, const void *vector,
+void lineage_note(struct lineage *lineage, const struct slice *slice, const struct record *record,
                   uint32_t row);
 void lineage_free(struct lineage *lineage);
 

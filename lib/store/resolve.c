@@ -13,7 +13,9 @@ struct resolver {
     struct buffer *out; /* the group's frames */
     size_t commit_start;
     size_t change_start;
-    uint64_t killed; /* by the last change */
+    uint64_t killed;      /* by the last change */
+    struct buffer ranges; /* of the record at hand, and its rows */
+    struct buffer rows;
     nidus_snapshot *draft;
     nidus_error *err;
 };
@@ -111,7 +113,7 @@ static int resolve_configure(struct resolver *resolver)
         error_prepend(resolver->err, "collection %s keeps its ", quote(op->collection).text);
         return NIDUS_CONFLICT;
     }
-    const nidus_settings settings = settings_with_index(existing, op->settings);
+    const nidus_settings settings = settings_configured(existing, op->settings);
     begin(resolver, CHANGE_CONFIGURE, op->collection);
     settings_encode(&settings, resolver->out);
     return apply(resolver);
@@ -137,33 +139,83 @@ static int resolve_rename(struct resolver *resolver)
     return apply(resolver);
 }
 
+static int admit_vector(struct resolver *resolver, const nidus_vector *vector,
+                        nidus_settings *settings)
+{
+    const int rc = input_check_vector(vector, settings, resolver->op->collection, resolver->err);
+    if (rc == NIDUS_OK && settings->dim == 0)
+        settings->dim = (uint32_t)input_vector_dim(vector, settings->metric);
+    return rc;
+}
+
+static int admit_rows(struct resolver *resolver, const nidus_record *record,
+                      nidus_settings *settings)
+{
+    for (size_t i = 0; record->chunks != NULL && i < record->chunk_count; i++) {
+        const int rc = admit_vector(resolver, &record->chunks[i].vector, settings);
+        if (rc != NIDUS_OK) {
+            error_prepend(resolver->err, "chunks[%zu].", i);
+            return rc;
+        }
+    }
+    return record->vector.bytes.data != NULL ? admit_vector(resolver, &record->vector, settings)
+                                             : NIDUS_OK;
+}
+
 /* Checks the vectors, and fixes the collection's dimension if the first of them is its first. */
 static int admit_vectors(struct resolver *resolver)
 {
     const nidus_op *op = resolver->op;
-    nidus_settings settings = target(resolver)->settings;
-    const uint32_t dim_before = settings.dim;
+    const struct collection *collection = target(resolver);
+    nidus_settings settings = collection->settings;
     if (settings.dim == 0)
         settings.dim = resolver->draft->manifest->facts.pinned_dim;
+    uint64_t rows = collection_rows(collection);
     for (size_t i = 0; i < op->length; i++) {
-        const nidus_vector *vector = &op->records[i].vector;
-        if (vector->bytes.data == NULL)
-            continue;
-        const int rc = input_check_vector(vector, &settings, op->collection, resolver->err);
+        const int rc = admit_rows(resolver, &op->records[i], &settings);
         if (rc != NIDUS_OK) {
             error_prepend(resolver->err, "records[%zu].", i);
             return rc;
         }
-        if (settings.dim == 0)
-            settings.dim = (uint32_t)input_vector_dim(vector, settings.metric);
+        rows += max_u64(op->records[i].chunk_count, 1);
     }
-    return settings.dim != dim_before ? set_dim(resolver, settings.dim) : NIDUS_OK;
+    if (max_u64(rows, collection_count(collection) + op->length) > PART_MOST_RECORDS)
+        return error_set(resolver->err, NIDUS_TOO_LARGE,
+                         "a collection holds at most %d records, and as many vectors",
+                         PART_MOST_RECORDS);
+    return settings.dim != collection->settings.dim ? set_dim(resolver, settings.dim) : NIDUS_OK;
+}
+
+/* Gives the record the vector or the chunks that were given, in their stored form. */
+static int take_rows(struct resolver *resolver, const nidus_record *given,
+                     uint8_t bits[NIDUS_MAX_DIM / 8], struct record *record)
+{
+    const int metric = target(resolver)->settings.metric;
+    resolver->ranges.size = resolver->rows.size = 0;
+    for (size_t i = 0; given->chunks != NULL && i < given->chunk_count; i++) {
+        const nidus_bytes row = input_stored_vector(&given->chunks[i].vector, metric, bits);
+        buffer_append(&resolver->rows, row.data, row.size);
+        buffer_append(&resolver->ranges, &given->chunks[i].range, sizeof(nidus_range));
+    }
+    record->chunks = buffer_bytes(&resolver->ranges);
+    record->vector = given->chunks != NULL ? buffer_bytes(&resolver->rows)
+                                           : input_stored_vector(&given->vector, metric, bits);
+    return resolver->ranges.failed || resolver->rows.failed ? error_no_memory(resolver->err)
+                                                            : NIDUS_OK;
 }
 
 static int append_record(struct resolver *resolver, struct buffer *out, const struct record *record)
 {
+    const size_t fields =
+        record->key.size + record->attrs.size + record->text.size + record->vector.size;
+    if (fields > NIDUS_MAX_RECORD_BYTES)
+        return error_set(resolver->err, NIDUS_TOO_LARGE,
+                         "the record has %zu bytes; the limit is %d", fields,
+                         NIDUS_MAX_RECORD_BYTES);
     const size_t size = record_encoded_size(record);
-    const int rc = check_room(resolver, size);
+    int rc = input_check_ranges(record, resolver->err);
+    if (rc == NIDUS_OK)
+        rc = check_room(resolver, size);
     if (rc != NIDUS_OK)
         return rc;
     uint8_t *room = buffer_extend(out, size);
@@ -176,24 +228,24 @@ static int append_record(struct resolver *resolver, struct buffer *out, const st
 static int put_records(struct resolver *resolver)
 {
     const nidus_op *op = resolver->op;
-    const struct collection *collection = target(resolver);
-    if (collection_count(collection) + op->length > PART_MOST_RECORDS)
-        return error_set(resolver->err, NIDUS_TOO_LARGE, "a collection holds at most %d records",
-                         PART_MOST_RECORDS);
     begin(resolver, CHANGE_PUT, op->collection);
     buffer_append_u32(resolver->out, (uint32_t)op->length);
     int rc = NIDUS_OK;
     for (size_t i = 0; rc == NIDUS_OK && i < op->length; i++) {
         const nidus_record *given = &op->records[i];
         uint8_t bits[NIDUS_MAX_DIM / 8];
-        const struct record record = {
-            .key = given->id.key,
-            .id_type = given->id.type,
-            .attrs = given->attrs,
-            .text = given->text,
-            .vector = input_stored_vector(&given->vector, collection->settings.metric, bits),
-        };
-        rc = append_record(resolver, resolver->out, &record);
+        struct record record = {.key = given->id.key,
+                                .id_type = given->id.type,
+                                .attrs = given->attrs,
+                                .text = given->text};
+        if (input_has_rows(given))
+            rc = take_rows(resolver, given, bits, &record);
+        if (rc == NIDUS_OK)
+            rc = append_record(resolver, resolver->out, &record);
+        if (rc == NIDUS_INVALID)
+            error_prepend(resolver->err, "records[%zu].", i);
+        else if (rc == NIDUS_TOO_LARGE)
+            error_prefix(resolver->err, "records[%zu]", i);
     }
     return rc != NIDUS_OK ? rc : apply(resolver);
 }
@@ -232,8 +284,10 @@ static int encode_updated(struct resolver *resolver, const nidus_record *given,
     record.id_type = given->id.type;
     if (given->text.data != NULL || (given->remove & NIDUS_FIELD_TEXT))
         record.text = given->text;
-    if (given->vector.bytes.data != NULL || (given->remove & NIDUS_FIELD_VECTOR))
-        record.vector = input_stored_vector(&given->vector, collection->settings.metric, bits);
+    if (input_has_rows(given) || (given->remove & NIDUS_FIELD_VECTOR))
+        rc = take_rows(resolver, given, bits, &record);
+    if (rc != NIDUS_OK)
+        return rc;
     if (given->remove & NIDUS_FIELD_ATTRS)
         record.attrs = absent;
     if (given->attrs.data != NULL || (given->unset.data != NULL && record.attrs.data != NULL)) {
@@ -345,6 +399,32 @@ static int resolve_set_meta(struct resolver *resolver)
     return apply(resolver);
 }
 
+static int resolve(struct resolver *resolver)
+{
+    nidus_op *op = resolver->op;
+    switch (op->kind) {
+    case NIDUS_CREATE:
+        return resolve_create(resolver);
+    case NIDUS_DROP:
+        op->count = target(resolver) != NULL;
+        return op->count ? apply_bare(resolver, CHANGE_DROP, op->collection) : NIDUS_OK;
+    case NIDUS_RENAME:
+        return resolve_rename(resolver);
+    case NIDUS_CLEAR:
+        return resolve_clear(resolver);
+    case NIDUS_SET_META:
+        return resolve_set_meta(resolver);
+    case NIDUS_CONFIGURE:
+        return resolve_configure(resolver);
+    case NIDUS_UPSERT:
+        return resolve_upsert(resolver);
+    case NIDUS_UPDATE:
+        return resolve_update(resolver);
+    default:
+        return resolve_delete(resolver);
+    }
+}
+
 int resolve_op(nidus_op *op, struct group *group, size_t commit_start, nidus_snapshot *draft,
                nidus_error *err)
 {
@@ -357,25 +437,8 @@ int resolve_op(nidus_op *op, struct group *group, size_t commit_start, nidus_sna
         .err = err,
     };
     op->count = op->replaced = 0;
-    switch (op->kind) {
-    case NIDUS_CREATE:
-        return resolve_create(&resolver);
-    case NIDUS_DROP:
-        op->count = target(&resolver) != NULL;
-        return op->count ? apply_bare(&resolver, CHANGE_DROP, op->collection) : NIDUS_OK;
-    case NIDUS_RENAME:
-        return resolve_rename(&resolver);
-    case NIDUS_CLEAR:
-        return resolve_clear(&resolver);
-    case NIDUS_SET_META:
-        return resolve_set_meta(&resolver);
-    case NIDUS_CONFIGURE:
-        return resolve_configure(&resolver);
-    case NIDUS_UPSERT:
-        return resolve_upsert(&resolver);
-    case NIDUS_UPDATE:
-        return resolve_update(&resolver);
-    default:
-        return resolve_delete(&resolver);
-    }
+    const int rc = resolve(&resolver);
+    buffer_free(&resolver.ranges);
+    buffer_free(&resolver.rows);
+    return rc;
 }

@@ -28,12 +28,14 @@ enum section_type {
     SECTION_VECTORS, /* the rows, in their records' order */
     /* The rest can be derived from those. */
     SECTION_LOOKUP, /* a hash table from key to record */
-    SECTION_OWNERS, /* each row's u32 record; left out if every record has one row */
+    SECTION_OWNERS, /* each row's u32 record; left out if every record has one vector */
     SECTION_CODE_MODEL,
     SECTION_CODE_PLANE, /* the first of CODES_PLANES */
     SECTION_ATTR_INDEX = SECTION_CODE_PLANE + CODES_PLANES,
     SECTION_GRAPH, /* the first of GRAPH_SECTIONS */
-    SECTION_TYPES = SECTION_GRAPH + GRAPH_SECTIONS
+    SECTION_TEXT_INDEX = SECTION_GRAPH + GRAPH_SECTIONS,
+    SECTION_CHUNKS, /* a nidus_range for each row, if any record has chunks; it is not derived */
+    SECTION_TYPES
 };
 
 enum section_flag { SECTION_REQUIRED = 1 };

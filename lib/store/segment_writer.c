@@ -101,7 +101,8 @@ int segment_writer_new(struct fs *fs, uint64_t store_id, uint64_t number,
 void segment_writer_declare(struct segment_writer *writer, int type, uint64_t length)
 {
     struct stream *stream = &writer->streams[type];
-    const uint32_t flags = type < SECTION_CODE_MODEL ? SECTION_REQUIRED : 0;
+    const uint32_t flags =
+        type < SECTION_CODE_MODEL || type == SECTION_CHUNKS ? SECTION_REQUIRED : 0;
     stream->entry = (struct section_entry){(uint32_t)type, flags, writer->end, length};
     writer->end = section_end(&stream->entry);
 }

@@ -42,6 +42,29 @@ int slice_read(const struct slice *slice, uint32_t number, unsigned include, str
     if (slice->part != NULL)
         return part_read(slice->part, number, include, out, err);
     *out = record_decode(tail_at(slice->tail, number));
+    out->first_row = tail_first_row(slice->tail, number);
+    return NIDUS_OK;
+}
+
+int slice_read_row(const struct slice *slice, uint32_t number, uint32_t row, unsigned include,
+                   struct record *out, nidus_error *err)
+{
+    const bool may_be_long = slice->part != NULL && part_has_chunks(slice->part);
+    const int rc =
+        slice_read(slice, number, may_be_long ? include & NIDUS_FIELD_ATTRS : include, out, err);
+    if (rc != NIDUS_OK)
+        return rc;
+    if (out->chunks.size == 0)
+        return may_be_long ? slice_read(slice, number, include, out, err) : NIDUS_OK;
+    const uint32_t chunk = row - out->first_row;
+    if (slice->part != NULL)
+        return part_read_chunk(slice->part, number, chunk, include, out, err);
+
+    const nidus_range *range = (const nidus_range *)out->chunks.data + chunk;
+    out->vector = record_row(out, chunk);
+    out->chunks = bytes_of(range, sizeof *range);
+    if (out->text.data != NULL)
+        out->text = bytes_of((const uint8_t *)out->text.data + range->start, range->length);
     return NIDUS_OK;
 }
 
@@ -69,7 +92,7 @@ int slice_kill_record(struct slice *slice, uint32_t number, const struct record 
         return error_no_memory(err);
     slice->dead_records++;
     slice->live_records--;
-    slice->live_rows -= record->vector.size > 0 && slice->live_rows > 0;
+    slice->live_rows -= (uint32_t)min_u64(record_rows(record), slice->live_rows);
     slice->live_weight -= min_u64(record_weight(record), slice->live_weight);
     return NIDUS_OK;
 }

@@ -38,6 +38,34 @@ static inline bool slice_is_live(const struct slice *slice, uint32_t number)
 int slice_read(const struct slice *slice, uint32_t number, unsigned include, struct record *out,
                nidus_error *err);
 
+/* The same for the record that has this row. If the row is a chunk, the record is narrowed to it:
+ * its one range, its passage and its vector. */
+int slice_read_row(const struct slice *slice, uint32_t number, uint32_t row, unsigned include,
+                   struct record *out, nidus_error *err);
+
+/* Rows are numbered below it. */
+static inline uint32_t slice_row_extent(const struct slice *slice)
+{
+    return slice->part != NULL ? slice->part->table.rows
+                               : tail_first_row(slice->tail, slice->extent);
+}
+
+/* Whether any record may have more than one row. */
+static inline bool slice_has_chunks(const struct slice *slice)
+{
+    return slice->part != NULL ? part_has_chunks(slice->part)
+                               : slice_row_extent(slice) != slice->extent;
+}
+
+static inline int slice_row_owner(const struct slice *slice, uint32_t row, uint32_t *out,
+                                  nidus_error *err)
+{
+    if (slice->part != NULL)
+        return part_row_owner(slice->part, row, out, err);
+    *out = tail_row_owner(slice->tail, slice->extent, row);
+    return NIDUS_OK;
+}
+
 /* Gives the live record with this key, or NO_RECORD. */
 int slice_find(const struct slice *slice, nidus_bytes key, uint64_t hash, uint32_t *out,
                nidus_error *err);

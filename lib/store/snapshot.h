@@ -23,7 +23,7 @@ struct backlog {
     uint64_t log_bytes;
     uint64_t records;
     uint64_t freed_bytes;
-    uint64_t index_bytes; /* the most that indexing the new records' attributes can take */
+    uint64_t index_bytes; /* the most that indexing the new records can take */
     bool reconfigured;    /* merges see new settings only once they are in a manifest */
 };
 

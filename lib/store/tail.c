@@ -10,6 +10,7 @@ struct entry {
     const uint8_t *record;
     uint64_t hash;
     uint32_t previous;
+    uint32_t end_row;
 };
 
 struct index {
@@ -23,6 +24,7 @@ struct tail {
     uint32_t count;
     _Atomic(struct index *) index;
     struct entry *chunks[CHUNKS];
+    struct text_shelf text;
 };
 
 static unsigned chunk_of(uint32_t entry)
@@ -62,6 +64,7 @@ void tail_release(struct tail *tail)
     }
     for (unsigned i = 0; i < CHUNKS; i++)
         mem_free(tail->chunks[i]);
+    text_shelf_free(&tail->text);
     mem_free(tail);
 }
 
@@ -108,7 +111,9 @@ static bool grow_entries(struct tail *tail)
 
 bool tail_append(struct tail *tail, uint32_t *extent, const uint8_t *record, uint64_t hash)
 {
-    if (!grow_entries(tail) || !grow_index(tail))
+    const struct record decoded = record_decode(record);
+    const uint64_t end_row = tail_first_row(tail, tail->count) + max_u64(record_rows(&decoded), 1);
+    if (end_row > INT32_MAX || !grow_entries(tail) || !grow_index(tail))
         return false;
     for (uint32_t abandoned = *extent; abandoned < tail->count; abandoned++)
         entry_at(tail, abandoned)->record = NULL;
@@ -116,7 +121,7 @@ bool tail_append(struct tail *tail, uint32_t *extent, const uint8_t *record, uin
     struct index *index = atomic_load_explicit(&tail->index, memory_order_relaxed);
     uint32_t previous = 0;
     const uint32_t slot = probe(tail, index, hash, &previous);
-    *entry_at(tail, tail->count) = (struct entry){record, hash, previous};
+    *entry_at(tail, tail->count) = (struct entry){record, hash, previous, (uint32_t)end_row};
     *extent = ++tail->count;
     atomic_store_explicit(&index->slots[slot], tail->count, memory_order_release);
     return true;
@@ -125,6 +130,26 @@ bool tail_append(struct tail *tail, uint32_t *extent, const uint8_t *record, uin
 const uint8_t *tail_at(const struct tail *tail, uint32_t entry)
 {
     return entry_at(tail, entry)->record;
+}
+
+uint32_t tail_first_row(const struct tail *tail, uint32_t entry)
+{
+    return entry > 0 ? entry_at(tail, entry - 1)->end_row : 0;
+}
+
+uint32_t tail_row_owner(const struct tail *tail, uint32_t extent, uint32_t row)
+{
+    if (tail_first_row(tail, extent) == extent)
+        return row;
+    uint32_t entry = 0;
+    for (uint32_t span = extent; span > 1; span -= span / 2)
+        entry += tail_first_row(tail, entry + span / 2) <= row ? span / 2 : 0;
+    return entry;
+}
+
+struct text_shelf *tail_text_shelf(struct tail *tail)
+{
+    return &tail->text;
 }
 
 uint32_t tail_find(const struct tail *tail, uint32_t extent, nidus_bytes key, uint64_t hash)

@@ -7,11 +7,13 @@
  *     append makes them void, before any version can see them.
  *  3. A slot of the index holds the newest entry with some hash, and each entry links to the one
  *     before it, so an older version walks back to what it may see.
+ *  4. Each entry takes a row for each of its chunks, and at least one.
  */
 #ifndef NIDUS_STORE_TAIL_H
 #define NIDUS_STORE_TAIL_H
 
 #include "store/record.h"
+#include "store/text_shelf.h"
 
 #define NO_RECORD UINT32_MAX
 
@@ -26,6 +28,14 @@ bool tail_append(struct tail *tail, uint32_t *extent, const uint8_t *record, uin
 
 /* The encoded record, or NULL for a void entry. */
 const uint8_t *tail_at(const struct tail *tail, uint32_t entry);
+
+/* How many rows the entries before this one take. It may be the caller's `extent`. */
+uint32_t tail_first_row(const struct tail *tail, uint32_t entry);
+
+/* The entry, below `extent`, that takes this row. */
+uint32_t tail_row_owner(const struct tail *tail, uint32_t extent, uint32_t row);
+
+struct text_shelf *tail_text_shelf(struct tail *tail);
 
 /* The newest entry below `extent` with this key, or NO_RECORD. */
 uint32_t tail_find(const struct tail *tail, uint32_t extent, nidus_bytes key, uint64_t hash);

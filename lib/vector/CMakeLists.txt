@@ -1,4 +1,4 @@
-nidus_layer(vector codes.c grid.c heap.c model.c pass.c pass_codes.c pass_tiles.c pass_vectors.c
+nidus_layer(vector codes.c grid.c heap.c leaders.c model.c pass.c pass_codes.c pass_tiles.c pass_vectors.c
             pass_chosen.c probe.c ranking.c rotation.c scan.c score.c)
 target_link_libraries(nidus_vector PUBLIC nidus_kernels nidus_base)
 target_sources(nidus_vector PRIVATE

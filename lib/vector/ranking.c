@@ -13,14 +13,24 @@ int ranking_init(struct ranking *ranking, const struct scan *scan, struct scan_q
         .query = query,
         .scorer = scorer_of(scan->kernels, scan->metric, scan->dim, query->vector),
         .bar = query->floor,
-        .hits = {.items = query->hits, .capacity = query->k, .ties = scan},
+        .hits.heap = {.items = query->hits, .capacity = query->k, .ties = scan},
     };
+    if (query->per_owner > 0) {
+        struct leader *items = mem_alloc_array(2 * leaders_room(query->k), sizeof *items);
+        if (items == NULL)
+            return error_no_memory(err);
+        ranking->hits.leaders = (struct leaders){scan, query->k, query->per_owner, items, 0};
+        ranking->worst_cases.leaders =
+            (struct leaders){NULL, query->k, query->per_owner, items + leaders_room(query->k), 0};
+    }
     if (coded_rows > 0) {
         const size_t waiting = min_u64(2 * (size_t)query->k + SPARE_WAITING_ROOM, coded_rows + 1);
         struct scan_hit *items = mem_alloc_array(query->k + waiting, sizeof *items);
-        if (items == NULL)
+        if (items == NULL) {
+            mem_free(ranking->hits.leaders.items);
             return error_no_memory(err);
-        ranking->worst_cases = (struct heap){.items = items, .capacity = query->k};
+        }
+        ranking->worst_cases.heap = (struct heap){.items = items, .capacity = query->k};
         ranking->waiting = (struct heap){.items = items + query->k, .capacity = waiting};
     }
     pthread_mutex_init(&ranking->lock, NULL);
@@ -30,17 +40,30 @@ int ranking_init(struct ranking *ranking, const struct scan *scan, struct scan_q
 void ranking_free(struct ranking *ranking)
 {
     pthread_mutex_destroy(&ranking->lock);
-    mem_free(ranking->worst_cases.items);
+    mem_free(ranking->worst_cases.heap.items);
+    mem_free(ranking->hits.leaders.items);
 }
 
-/* Once a heap holds k rows, the last of them sets a bar. */
-static void add_and_raise_bar(struct ranking *ranking, struct heap *heap, struct scan_hit hit)
+static void raise_bar(struct ranking *ranking, double bar)
 {
+    if (bar > ranking_bar(ranking))
+        atomic_store_explicit(&ranking->bar, bar, memory_order_relaxed);
+}
+
+/* Once there are k, the last of them sets a bar. */
+static void add_and_raise_bar(struct ranking *ranking, struct best *best, struct scan_hit hit)
+{
+    const struct scan_query *query = ranking->query;
     if (!(hit.score >= ranking_bar(ranking)))
         return;
-    heap_offer(heap, hit);
-    if (heap_is_full(heap) && heap->items[0].score > ranking_bar(ranking))
-        atomic_store_explicit(&ranking->bar, heap->items[0].score, memory_order_relaxed);
+    if (query->per_owner > 0) {
+        raise_bar(ranking, leaders_add(&best->leaders, hit,
+                                       query->owner(query->context, hit.source, hit.row)));
+        return;
+    }
+    heap_offer(&best->heap, hit);
+    if (heap_is_full(&best->heap))
+        raise_bar(ranking, best->heap.items[0].score);
 }
 
 /* Clears `*admitted` for a row that cannot be a hit. */
@@ -121,7 +144,7 @@ int ranking_offer_scored(struct ranking *ranking, struct scan_hit hit, nidus_err
 
     pthread_mutex_lock(&ranking->lock);
     add_and_raise_bar(ranking, &ranking->hits, hit);
-    if (ranking->worst_cases.items != NULL)
+    if (ranking->worst_cases.heap.items != NULL)
         add_and_raise_bar(ranking, &ranking->worst_cases, hit);
     pthread_mutex_unlock(&ranking->lock);
     return NIDUS_OK;
@@ -136,7 +159,8 @@ int ranking_offer_bounded(struct ranking *ranking, struct scan_hit best_case, do
         return rc;
 
     pthread_mutex_lock(&ranking->lock);
-    add_and_raise_bar(ranking, &ranking->worst_cases, (struct scan_hit){.score = worst_case});
+    add_and_raise_bar(ranking, &ranking->worst_cases,
+                      (struct scan_hit){worst_case, best_case.source, best_case.row});
     best_case.score = -best_case.score;
     ranking->waiting.items[ranking->waiting.count++] = best_case;
     if (heap_is_full(&ranking->waiting))
@@ -147,13 +171,23 @@ int ranking_offer_bounded(struct ranking *ranking, struct scan_hit best_case, do
 
 int ranking_finish(struct ranking *ranking, nidus_error *err)
 {
+    struct scan_query *query = ranking->query;
+    if (query->per_owner > 0)
+        raise_bar(ranking, leaders_settle(&ranking->worst_cases.leaders));
     drop_passed(ranking);
     const int rc = score_waiting(ranking, err);
     if (rc != NIDUS_OK)
         return rc;
+    if (query->per_owner > 0) {
+        struct leaders *leaders = &ranking->hits.leaders;
+        (void)leaders_settle(leaders);
+        for (query->hit_count = 0; query->hit_count < leaders->count; query->hit_count++)
+            query->hits[query->hit_count] = leaders->items[query->hit_count].hit;
+        return NIDUS_OK;
+    }
 
-    struct heap *hits = &ranking->hits;
-    ranking->query->hit_count = (uint32_t)hits->count;
+    struct heap *hits = &ranking->hits.heap;
+    query->hit_count = (uint32_t)hits->count;
     while (hits->count > 0) {
         const struct scan_hit last = heap_pop(hits);
         hits->items[hits->count] = last;

@@ -11,9 +11,16 @@
 #define NIDUS_VECTOR_RANKING_H
 
 #include "vector/heap.h"
+#include "vector/leaders.h"
 #include "vector/score.h"
 
 #include <pthread.h>
+
+/* The best k of some hits: in the heap, or if the query limits each owner's, among the leaders. */
+struct best {
+    struct heap heap;
+    struct leaders leaders;
+};
 
 struct ranking {
     const struct scan *scan;
@@ -22,8 +29,8 @@ struct ranking {
     _Atomic double bar;
 
     pthread_mutex_t lock;    /* guards the heaps */
-    struct heap hits;        /* by score */
-    struct heap worst_cases; /* the k highest, of the rows scored or waiting */
+    struct best hits;        /* by score */
+    struct best worst_cases; /* the k highest, of the rows scored or waiting */
     struct heap waiting;     /* by best case, negated; arranged only when it is needed */
 };
 

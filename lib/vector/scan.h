@@ -39,9 +39,17 @@ struct scan_query {
     int (*accept)(void *context, uint32_t source, uint32_t row, bool *accepted, nidus_error *err);
     void *context;
 
+    /* If `per_owner` is not 0, at most so many hits have one owner. It is asked only about rows
+     * that have been accepted. */
+    uint32_t (*owner)(void *context, uint32_t source, uint32_t row);
+
+    /* If it is not NULL, a walk calls it each time that it starts to offer rows, best first. */
+    void (*restart)(void *context);
+
     struct scan_hit *hits; /* result: room for k, filled best first */
     uint32_t k;            /* at least 1 */
-    uint32_t hit_count;    /* result */
+    uint32_t per_owner;
+    uint32_t hit_count; /* result */
 };
 
 struct scan {

@@ -137,6 +137,13 @@ NIDUS_CLIENT_API int nidus_client_search(nidus_client *client, const char *colle
                                          const float *vector, size_t dim, uint32_t k,
                                          const char *filter, unsigned include, uint64_t *ticket);
 
+/* The same for the records that best match some words. With a `vector` too it is a hybrid search.
+ */
+NIDUS_CLIENT_API int nidus_client_search_text(nidus_client *client, const char *collection,
+                                              const char *text, const float *vector, size_t dim,
+                                              uint32_t k, const char *filter, unsigned include,
+                                              uint64_t *ticket);
+
 /* Gives one row for each id, in order. An integer id is named by its decimal digits. */
 NIDUS_CLIENT_API int nidus_client_get(nidus_client *client, const char *collection, size_t count,
                                       const char *const *ids, unsigned include, uint64_t *ticket);

@@ -44,8 +44,13 @@ enum nidus_limit {
     NIDUS_MAX_ATTRS_BYTES = 1 << 20, /* a collection's meta too */
     NIDUS_MAX_ATTRS_DEPTH = 16,
     NIDUS_MAX_COMMIT_BYTES = 1 << 30, /* once updates and filters are resolved into records */
+    NIDUS_MAX_CHUNKS = 65536,
+    NIDUS_MAX_QUERY_TEXT_BYTES = 64 << 10,
     NIDUS_MAX_K = 10000,
     NIDUS_MAX_OFFSET = 100000,
+    NIDUS_MAX_DEPTH = NIDUS_MAX_K + NIDUS_MAX_OFFSET,
+    NIDUS_MAX_K1 = 1000,
+    NIDUS_LANGUAGE_BYTES = 16,
     NIDUS_MIN_M = 2,
     NIDUS_MAX_M = 256,
     NIDUS_MAX_EF = 100000, /* ef_construction too */
@@ -109,17 +114,31 @@ typedef struct nidus_vector {
 enum nidus_field {
     NIDUS_FIELD_ATTRS = 1,
     NIDUS_FIELD_TEXT = 2,
-    NIDUS_FIELD_VECTOR = 4,
+    NIDUS_FIELD_VECTOR = 4, /* or the chunks that stand in its place */
     NIDUS_FIELD_ALL = 7
 };
+
+/* Bytes of a text, from and to the boundary of a character. */
+typedef struct nidus_range {
+    uint32_t start;
+    uint32_t length;
+} nidus_range;
+
+/* A passage of a record's text, and its embedding. */
+typedef struct nidus_chunk {
+    nidus_range range;
+    nidus_vector vector;
+} nidus_chunk;
 
 typedef struct nidus_record {
     nidus_id id;
     nidus_vector vector;
     nidus_bytes text;
     nidus_bytes attrs;
-    nidus_bytes unset; /* NIDUS_UPDATE: a MessagePack list of attribute names to remove */
-    unsigned remove;   /* NIDUS_UPDATE: nidus_field bits to remove */
+    nidus_bytes unset;         /* NIDUS_UPDATE: a MessagePack list of attribute names to remove */
+    unsigned remove;           /* NIDUS_UPDATE: nidus_field bits to remove */
+    const nidus_chunk *chunks; /* in place of `vector`; NULL if absent */
+    size_t chunk_count;
     uint64_t reserved[4];
 } nidus_record;
 
@@ -142,6 +161,13 @@ typedef struct nidus_settings {
     uint32_t ef;              /* for searches that give neither `ef` nor `recall` */
     bool has_seed;
     uint64_t seed;
+
+    /* For keyword search. */
+    char language[NIDUS_LANGUAGE_BYTES]; /* a Snowball language or "none"; "english" by default */
+    bool has_k1;
+    bool has_b;
+    double k1; /* 1.2 by default */
+    double b;  /* 0.75 by default */
     uint64_t reserved[12];
 } nidus_settings;
 
@@ -149,11 +175,12 @@ typedef struct nidus_collection {
     nidus_bytes name;
     nidus_settings settings;
     nidus_bytes meta;
-    uint64_t count;     /* live records */
-    uint64_t vectors;   /* live vectors */
-    uint64_t unindexed; /* live vectors that wait in the log, or for a graph */
-    uint64_t deleted;   /* dead records that still take up space */
-    uint64_t bytes;     /* on disk */
+    uint64_t count;   /* live records */
+    uint64_t vectors; /* live vectors */
+    uint64_t
+        unindexed;    /* live vectors that wait in the log or for a graph, and texts to be redone */
+    uint64_t deleted; /* dead records that still take up space */
+    uint64_t bytes;   /* on disk */
     uint64_t reserved[4];
 } nidus_collection;
 
@@ -227,7 +254,7 @@ enum nidus_op_kind {
     NIDUS_UPDATE,       /* records; count */
     NIDUS_DELETE,       /* ids; count */
     NIDUS_DELETE_WHERE, /* filter; count */
-    NIDUS_CONFIGURE /* settings: an `index` replaces the collection's, with all that goes with it */
+    NIDUS_CONFIGURE     /* settings: an `index` with all that goes with it; `language`, `k1`, `b` */
 };
 
 typedef struct nidus_op {
@@ -305,10 +332,14 @@ NIDUS_API int nidus_count(const nidus_snapshot *snapshot, nidus_bytes collection
 
 /* ---- Searching ---- */
 
+enum nidus_fusion { NIDUS_FUSION_RRF = 1, NIDUS_FUSION_LINEAR };
+
+/* It has a vector, a text, or both for a hybrid search. */
 typedef struct nidus_query {
     const nidus_bytes *collections; /* NULL for the whole store */
     size_t collection_count;
     nidus_vector vector;
+    nidus_bytes text;
     nidus_bytes filter;
     uint32_t k; /* no default: 0 asks for no hits */
     uint32_t offset;
@@ -322,14 +353,29 @@ typedef struct nidus_query {
     uint32_t ef;   /* the width of a graph's walk, in place of `recall` */
     bool exact;    /* use no graph */
     bool explain;
+    bool highlight;
+    bool has_alpha;
+    double alpha;        /* the vector leg's weight; 0.5 by default */
+    int fusion;          /* NIDUS_FUSION_RRF by default */
+    uint32_t depth;      /* of each leg; by default 100, or k if that is more */
+    uint32_t per_record; /* the most chunks of one record among the hits; 1 by default */
     uint64_t reserved[12];
 } nidus_query;
 
 typedef struct nidus_hit {
     nidus_bytes collection;
-    nidus_record record;
+    nidus_record record; /* of a chunk: with its passage as the text, and its vector */
     double score;
-    double distance;
+    double distance;     /* if `by_vector` */
+    double vector_score; /* likewise */
+    double text_score;   /* if `by_text` */
+    bool by_vector;
+    bool by_text;
+    bool is_chunk;
+    uint32_t chunk_index;
+    nidus_range chunk;
+    const nidus_range *highlights; /* with `highlight`: the query's words in the hit's text */
+    size_t highlight_count;
     uint64_t reserved[6];
 } nidus_hit;
 
@@ -337,16 +383,16 @@ typedef struct nidus_hit {
 typedef struct nidus_step {
     nidus_bytes collection;
     uint64_t segment;  /* its number, or 0 for the log */
-    const char *plan;  /* "scan", "index_scan", "graph" or "graph_then_scan"; static */
-    uint64_t rows;     /* its live vectors */
+    const char *plan;  /* "scan", "index_scan", "graph", "graph_then_scan" or "postings"; static */
+    uint64_t rows;     /* its live vectors; under "postings", its live records */
     uint64_t selected; /* those that the attribute index could not rule out */
-    uint64_t visited;  /* the rows that were compared with the query */
+    uint64_t visited;  /* the rows, or the postings, that were compared with the query */
     uint32_t ef;       /* the width that the walk reached */
     uint64_t reserved[4];
 } nidus_step;
 
 typedef struct nidus_result {
-    const nidus_hit *hits; /* best first; ties by collection name, then key */
+    const nidus_hit *hits; /* best first; ties by collection name, then key, then chunk */
     size_t hit_count;
     const nidus_bytes *skipped; /* whole store: the collections of another dimension */
     size_t skipped_count;

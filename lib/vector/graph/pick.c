@@ -74,6 +74,8 @@ int pick_from_pool(struct picking *picking, nidus_error *err)
     const struct walk *walk = picking->walk;
     picking->count = 0;
     picking->depth_sum = 0;
+    if (picking->query->restart != NULL)
+        picking->query->restart(picking->query->context);
     double bar = INFINITY; /* the least that the first k picks are likely to merit */
     int rc = NIDUS_OK;
     for (size_t i = 0; rc == NIDUS_OK && i < walk->pool.count; i++) {
@@ -161,6 +163,8 @@ static int check_trust(const struct picking *picking, bool *trusted, nidus_error
 int pick_hits(struct picking *picking, struct heap *hits, bool *trusted, nidus_error *err)
 {
     const struct walk *walk = picking->walk;
+    if (hits == NULL)
+        return check_trust(picking, trusted, err);
     int rc = NIDUS_OK;
     if (walk->precision == PRECISION_COARSE && picking->count > picking->k + 1 &&
         space_has(&walk->graph->space, PRECISION_FINE))

@@ -27,7 +27,7 @@ struct graph_outcome {
 double graph_cost(const struct graph *graph, const struct graph_effort *effort);
 
 /* Offers `hits` the best rows that the query accepts, as those of `source`. The query's own hits
- * are not used. */
+ * are not used. `hits` may be NULL for a caller that notes what it accepts. */
 int graph_search(const struct graph *graph, struct walk *walk, const struct graph_effort *effort,
                  const struct scan_query *query, uint32_t source, struct heap *hits,
                  struct graph_outcome *out, nidus_error *err);
