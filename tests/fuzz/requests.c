@@ -20,6 +20,21 @@ static const char *const seeds[] = {
     "[0, 1, search, [{collection: [c1], vector: [1e15, -1e-30, 0, 1, 2, 3, 4, 5], "
     "min_score: -9.5, max_distance: 9, include: [vector], filter: {tag: t0}}]]",
     "[0, 1, search, [{collection: c2, vector: <a5>, recall: 0.9, ef: 8, text: words}]]",
+    "[0, 1, search, [{collection: [c0, c2], text: 'Words w3 -\"w1', k: 3, offset: 1, total: true, "
+    "min_score: 0.1, highlight: true, explain: true}]]",
+    "[0, 1, search, [{collection: c1, " VECTOR ", text: even, fusion: linear, alpha: 0.25, "
+    "depth: 5, filter: {tag: t1}}]]",
+    "[0, 1, search, [{collection: c1, " VECTOR ", per_record: 2, ef: 4, include: [chunks, text]}]]",
+    "[0, 1, upsert, [{collection: c0, records: [{id: 1, text: 'retryCount a_b-c 1.5 "
+    "r\u00e9sume\u0301 "
+    "\ufb01\u2122 \u6771\u4eac\u304b\u3099 \u1112\u1161\u11ab \u0e19\u0e49\u0e33\u0e14\u0e35'}]}]] "
+    "[0, 2, search, [{collection: c0, text: 'count \u4eac \u0e14\u0e35', highlight: true}]]",
+    "[0, 1, upsert, [{collection: n, records: [{id: 1, text: 'a\u00e9 b', chunks: ["
+    "{start: 0, length: 3, vector: [1]}, {start: 4, length: 1, vector: <0000803f>}]}]}]] "
+    "[0, 2, update, [{collection: n, records: [{id: 1, text: other}]}]] "
+    "[0, 3, scan, [{collection: n}]]",
+    "[0, 1, configure, [{collection: c0, text: {language: german, k1: 0, b: 1}}]] "
+    "[0, 2, compact, []] [0, 3, search, [{collection: c0, text: words}]]",
     "[0, 1, search_many, [{queries: [{collection: c3, " VECTOR "}, {vector: <0000803f>}]}]]",
     "[0, 1, create_collection, [{collection: n, dim: 2, metric: dot, storage: f32, "
     "index: {kind: flat}, text: {language: english, k1: 1.2, b: 0.75}}]]",

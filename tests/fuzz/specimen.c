@@ -10,15 +10,17 @@
 enum { MOST_FILES = 16, RECORD_TEXT_BYTES = 256, READ_BITS = 4, MOST_ALLOCATED_BYTES = 16 << 20 };
 enum { BUILDING_STREAM, TRYING_STREAM };
 
-/* Each is named by its index, and has eight components. Codes take 64 rows. */
+/* Each is named by its index, and has eight components. Codes take 64 rows, and a second block
+ * of postings 129 records. */
 static const struct {
     const char *settings;
     unsigned records;
+    bool has_chunks;
 } collections[] = {
-    {"metric: cosine", 76},
-    {"metric: euclidean, index: {kind: hnsw, m: 4, ef_construction: 8}", 76},
-    {"metric: hamming", 12},
-    {"metric: manhattan", 12},
+    {"metric: cosine", 76, false},
+    {"metric: euclidean, index: {kind: hnsw, m: 4, ef_construction: 8}", 76, true},
+    {"metric: hamming", 140, false},
+    {"metric: manhattan, text: {language: none, k1: 2}", 12, true},
 };
 
 #define VECTOR "vector: [1, 0, 1, 1, 0, 0, 1, 0]"
@@ -43,12 +45,18 @@ static const struct call reads[] = {
     {"search", VECTOR ", k: 100, exact: true, total: true, include: []"},
     {"search", VECTOR ", k: 2, offset: 1, filter: {n: {$gt: 3}}"},
     {"search", VECTOR ", k: 2, filter: {tag: t0}, total: true"},
+    {"search", VECTOR ", k: 2, ef: 2"},
+    {"search", VECTOR ", k: 5, per_record: 2, include: [text, vector]"},
+    {"search", "text: 'words w3 w1 w70', k: 1"},
+    {"search", "text: 'word even', k: 3, filter: {tag: t1}, total: true, highlight: true"},
+    {"search", VECTOR ", text: 'w1 even', k: 3, depth: 4, fusion: linear, highlight: true"},
 };
 
 static const struct call writes[] = {
     {"upsert", "records: [{id: 7, " VECTOR "}, {id: 300, text: new}]"},
     {"update", "records: [{id: 8, attrs: {more: 1}, unset: [tag]}]"},
     {"delete_where", "filter: {n: 10}"},
+    {"update", "records: [{id: 11, text: 'other words for it'}]"},
 };
 
 static struct specimen_file files[MOST_FILES];
@@ -94,21 +102,36 @@ static void must(enum proto_code code)
     require(code == PROTO_OK);
 }
 
+static const char *text_for(unsigned n, char room[RECORD_TEXT_BYTES])
+{
+    (void)snprintf(room, RECORD_TEXT_BYTES, "'words w%u%s%s'", n, n % 2 == 0 ? " even" : "",
+                   n % 7 == 0 ? " Words, words" : "");
+    return n % 20 == 4 ? "nil" : room;
+}
+
 /* One record in ten has no vector, so that rows and records are numbered apart. */
 static void put_records(nidus_store *store, size_t collection, unsigned first, unsigned count)
 {
     struct buffer list = {0};
     for (unsigned n = first; n < first + count; n++) {
         char vector[RECORD_TEXT_BYTES];
-        char record[2 * RECORD_TEXT_BYTES];
+        char rows[2 * RECORD_TEXT_BYTES];
+        char text[RECORD_TEXT_BYTES];
+        char record[4 * RECORD_TEXT_BYTES];
         const unsigned bits = n % 72 * 37 + 11; /* a few vectors are equal */
         (void)snprintf(vector, sizeof vector, "[%u %u %u %u %u %u %u %u]", bits & 1, bits >> 1 & 1,
                        bits >> 2 & 1, bits >> 3 & 1, bits >> 4 & 1, bits >> 5 & 1, bits >> 6 & 1,
                        bits >> 7 & 1);
+        if (collections[collection].has_chunks && n % 10 == 1)
+            (void)snprintf(rows, sizeof rows,
+                           "chunks: [{start: 0, length: 5, vector: %s}, "
+                           "{start: 6, length: 2, " VECTOR "}]",
+                           vector);
+        else
+            (void)snprintf(rows, sizeof rows, "vector: %s", n % 10 == 9 ? "nil" : vector);
         (void)snprintf(record, sizeof record,
-                       "{id: %u, vector: %s, text: %s, attrs: {n: %u, tag: t%u, %s}}", n,
-                       n % 10 == 9 ? "nil" : vector, n % 2 == 0 ? "nil" : "words", n, n % 3,
-                       n % 4 == 0 ? "in: {list: [1, 2.5, x]}" : "");
+                       "{id: %u, %s, text: %s, attrs: {n: %u, tag: t%u, %s}}", n, rows,
+                       text_for(n, text), n, n % 3, n % 4 == 0 ? "in: {list: [1, 2.5, x]}" : "");
         buffer_append(&list, record, strlen(record));
     }
     must(call_with(store, "upsert [{collection: c%zu, records: [%.*s]}]", collection,
@@ -133,11 +156,12 @@ static void fill(nidus_store *store)
     require_ok(checkpoint_run(store->writer, 0, &err), err);
 
     /* The log gets every kind of change. */
-    put_records(store, 1, 200, 1);
+    put_records(store, 1, 200, 2);
     put_records(store, 0, 2, 1);
     must(call_with(store, "delete [{collection: c1, ids: [3, 200]}]"));
     must(call_with(store, "upsert [{collection: new, records: [{id: <00>, vector: [1]}]}]"));
     must(call_with(store, "set_meta [{collection: c3, meta: {a: b}}]"));
+    must(call_with(store, "configure [{collection: c3, text: {language: french, b: 1}}]"));
     must(call_with(store, "batch [{ops: [[rename_collection, {collection: new, to: old}], "
                           "[clear, {collection: old}], [drop_collection, {collection: old}]]}]"));
 }
