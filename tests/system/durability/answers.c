@@ -18,7 +18,7 @@ struct exam {
 };
 
 /* A sweep asks for the same few records millions of times. */
-static const struct content *content_at(const char *name, uint32_t id, uint32_t version)
+static struct content *content_at(const char *name, uint32_t id, uint32_t version)
 {
     static struct known {
         const char *name;
@@ -35,7 +35,18 @@ static bool same(nidus_bytes a, nidus_bytes b)
     return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
 }
 
-static uint32_t check_record(const struct exam *exam, const nidus_record *record)
+static bool same_chunks(const nidus_record *a, const nidus_record *b)
+{
+    bool equal = a->chunk_count == b->chunk_count;
+    for (size_t i = 0; equal && i < a->chunk_count; i++)
+        equal = memcmp(&a->chunks[i].range, &b->chunks[i].range, sizeof(nidus_range)) == 0 &&
+                same(a->chunks[i].vector.bytes, b->chunks[i].vector.bytes);
+    return equal;
+}
+
+/* Checks all but its vectors, and gives what it should be. */
+static uint32_t check_fields(const struct exam *exam, const nidus_record *record,
+                             nidus_record *right)
 {
     char key[RECORD_KEY_BYTES] = "";
     REQUIRE(record->id.key.size < sizeof key, "%s has a strange key", exam->name);
@@ -43,12 +54,30 @@ static uint32_t check_record(const struct exam *exam, const nidus_record *record
     const uint32_t id = (uint32_t)strtoul(key, NULL, 10);
     REQUIRE(id < MOST_IDS && exam->versions[id] != 0, "%s/%s was revived", exam->name, key);
 
-    const nidus_record right = record_of(content_at(exam->name, id, exam->versions[id]));
-    REQUIRE(same(record->id.key, right.id.key) && record->id.type == right.id.type &&
-                same(record->text, right.text) && same(record->attrs, right.attrs) &&
-                same(record->vector.bytes, right.vector.bytes),
+    *right = record_of(content_at(exam->name, id, exam->versions[id]));
+    REQUIRE(same(record->id.key, right->id.key) && record->id.type == right->id.type &&
+                same(record->text, right->text) && same(record->attrs, right->attrs),
             "%s/%u is not version %u", exam->name, id, exam->versions[id]);
     return id;
+}
+
+static uint32_t check_record(const struct exam *exam, const nidus_record *record, bool is_chunk)
+{
+    nidus_record right;
+    const uint32_t id = check_fields(exam, record, &right);
+    if (is_chunk && right.chunks != NULL)
+        right = (nidus_record){.vector = right.chunks[0].vector};
+    REQUIRE(same(record->vector.bytes, right.vector.bytes) && same_chunks(record, &right),
+            "%s/%u has the wrong vectors", exam->name, id);
+    return id;
+}
+
+static uint64_t count_vectors(const uint8_t *versions)
+{
+    uint64_t count = 0;
+    for (uint32_t id = 0; id < MOST_IDS; id++)
+        count += versions[id] != 0 ? record_vector_count(id) : 0;
+    return count;
 }
 
 static uint64_t count_from(const uint8_t *versions, uint32_t least_version, bool with_vector)
@@ -63,7 +92,7 @@ static bool visit_gotten(void *context, const nidus_record *record)
 {
     struct exam *exam = context;
     const uint32_t id = exam->next++;
-    REQUIRE(record != NULL ? check_record(exam, record) == id : exam->versions[id] == 0,
+    REQUIRE(record != NULL ? check_record(exam, record, false) == id : exam->versions[id] == 0,
             "get is wrong about %s/%u", exam->name, id);
     return true;
 }
@@ -88,7 +117,7 @@ static int ask_get(struct exam *exam)
 static bool visit_scanned(void *context, const nidus_record *record)
 {
     struct exam *exam = context;
-    const uint32_t id = check_record(exam, record);
+    const uint32_t id = check_record(exam, record, false);
     const char *key = content_at(exam->name, id, exam->versions[id])->key;
     REQUIRE(strcmp(exam->last_key, key) < 0, "a scan of %s is out of order", exam->name);
     memcpy(exam->last_key, key, sizeof exam->last_key);
@@ -122,7 +151,7 @@ static int ask_describe(struct exam *exam)
     nidus_collection found;
     const int rc = nidus_describe(exam->snapshot, bytes_in(exam->name), &found, &exam->err);
     REQUIRE(rc != NIDUS_OK || (found.count == count_from(exam->versions, 1, false) &&
-                               found.vectors == count_from(exam->versions, 1, true) &&
+                               found.vectors == count_vectors(exam->versions) &&
                                found.settings.dim == RECORD_DIM),
             "describe is wrong about %s", exam->name);
     return rc;
@@ -153,7 +182,8 @@ static void check_hits(const struct exam *exam, const float *query, const nidus_
             "a search of %s gave %zu hits", exam->name, result->hit_count);
 
     for (size_t rank = 0; rank < result->hit_count; rank++) {
-        const uint32_t id = check_record(exam, &result->hits[rank].record);
+        const uint32_t id =
+            check_record(exam, &result->hits[rank].record, result->hits[rank].is_chunk);
         size_t better = 0;
         for (uint32_t other = 0; other < MOST_IDS; other++)
             better += scores[other] > scores[id];
@@ -182,11 +212,57 @@ static int ask_search(struct exam *exam)
     return rc;
 }
 
+/* Every text has three words: its collection, its id and its version. */
+static void add_word_scores(const struct exam *exam, uint32_t word, double scores[MOST_IDS])
+{
+    const double k1 = 1.2;
+    const double records = (double)count_from(exam->versions, 1, false);
+    double with_word = 0;
+    for (uint32_t id = 0; id < MOST_IDS; id++)
+        with_word += exam->versions[id] != 0 && (id == word || exam->versions[id] == word);
+    const double idf = log(1 + (records - with_word + 0.5) / (with_word + 0.5));
+    for (uint32_t id = 0; id < MOST_IDS; id++) {
+        const int times = exam->versions[id] != 0 ? (id == word) + (exam->versions[id] == word) : 0;
+        scores[id] += idf * (k1 + 1) * times / (times + k1);
+    }
+}
+
+static int ask_words(struct exam *exam)
+{
+    const nidus_bytes name = bytes_in(exam->name);
+    const nidus_query query = {
+        .collections = &name,
+        .collection_count = 1,
+        .text = bytes_in("2 7 45"),
+        .k = MOST_IDS,
+        .include = NIDUS_FIELD_ATTRS | NIDUS_FIELD_TEXT,
+    };
+    nidus_result *result = NULL;
+    const int rc = nidus_search(exam->snapshot, &query, 1, &result, &exam->err);
+    if (rc != NIDUS_OK)
+        return rc;
+    double scores[MOST_IDS] = {0};
+    add_word_scores(exam, 2, scores);
+    add_word_scores(exam, 7, scores);
+    add_word_scores(exam, 45, scores);
+    for (const nidus_hit *hit = result->hits; hit < result->hits + result->hit_count; hit++) {
+        nidus_record right;
+        const uint32_t id = check_fields(exam, &hit->record, &right);
+        REQUIRE(fabs(hit->score - scores[id]) < TOLERANCE, "%s/%u has the wrong score", exam->name,
+                id);
+        scores[id] = 0;
+    }
+    for (uint32_t id = 0; id < MOST_IDS; id++)
+        REQUIRE(scores[id] == 0, "a keyword search missed %s/%u", exam->name, id);
+    nidus_results_free(result);
+    return NIDUS_OK;
+}
+
 static unsigned check_shelf(const nidus_snapshot *snapshot, const struct model *model, int shelf,
                             bool suspect, const char *file)
 {
-    static int (*const questions[])(struct exam *) = {ask_get, ask_scan, ask_count, ask_describe,
-                                                      ask_search};
+    static int (*const questions[])(struct exam *) = {ask_get,      ask_scan,   ask_count,
+                                                      ask_describe, ask_search, ask_words};
     unsigned refusals = 0;
     for (size_t i = 0; i < LENGTH(questions); i++) {
         struct exam exam = {

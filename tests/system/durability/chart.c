@@ -54,7 +54,8 @@ static void chart_part(struct charted *chart, const struct part *part, int shelv
     mark(chart, part->offset, end, BYTE_ORIGINAL | BYTE_STRUCTURE, shelves);
     for (uint32_t i = 0; i < sections; i++) {
         const struct section_entry section = part_section_entry(part, i);
-        const int roles = section.type < SECTION_LOOKUP ? BYTE_ORIGINAL : 0;
+        const int roles =
+            section.type < SECTION_LOOKUP || section.type == SECTION_CHUNKS ? BYTE_ORIGINAL : 0;
         const uint64_t checksums = section_checksums(&section);
         const uint64_t size = divide_up(section.length, REGION_BLOCK) * sizeof(uint64_t);
         mark(chart, section.offset, section.offset + section.length, roles, shelves);
@@ -85,5 +86,7 @@ void specimen_chart(struct specimen *specimen, nidus_store *store)
     }
     const struct collection *coded = catalog_find(&snapshot->catalog, bytes_in(shelf_names[CODED]));
     ck_assert_uint_gt(coded->slices[0].part->sections[SECTION_CODE_MODEL].length, 0);
+    ck_assert_uint_gt(coded->slices[0].part->sections[SECTION_TEXT_INDEX].length, 0);
+    ck_assert_uint_gt(coded->slices[0].part->sections[SECTION_CHUNKS].length, 0);
     nidus_snapshot_release(snapshot);
 }

@@ -4,7 +4,9 @@
 
 #include <stdio.h>
 
-enum { ONE_WITHOUT_VECTOR_IN = 11 };
+enum { ONE_WITHOUT_VECTOR_IN = 11, ONE_WITH_CHUNKS_IN = 44 };
+
+static const nidus_range passages[RECORD_CHUNKS] = {{0, RECORD_TEXT_BYTES}, {1, 7}};
 
 const char *record_mark(const char *collection, uint32_t id, uint32_t version)
 {
@@ -16,12 +18,17 @@ bool record_has_vector(uint32_t id)
     return id % ONE_WITHOUT_VECTOR_IN != ONE_WITHOUT_VECTOR_IN - 1;
 }
 
+uint32_t record_vector_count(uint32_t id)
+{
+    return id % ONE_WITH_CHUNKS_IN == 1 ? RECORD_CHUNKS : record_has_vector(id);
+}
+
 struct content content_of(const char *collection, uint32_t id, uint32_t version)
 {
     struct content content = {
         .attrs = {0x81, 0xa1, 'v', 0xce, (uint8_t)(version >> 24), (uint8_t)(version >> 16),
                   (uint8_t)(version >> 8), (uint8_t)version},
-        .has_vector = record_has_vector(id),
+        .rows = record_vector_count(id),
     };
     (void)snprintf(content.key, sizeof content.key, "%u", id);
     const int used =
@@ -41,15 +48,22 @@ nidus_bytes bytes_in(const char *text)
     return (nidus_bytes){text, strlen(text)};
 }
 
-nidus_record record_of(const struct content *content)
+nidus_record record_of(struct content *content)
 {
     nidus_record record = {
         .id = {bytes_in(content->key), NIDUS_ID_INTEGER},
         .text = {content->text, sizeof content->text},
         .attrs = {content->attrs, sizeof content->attrs},
     };
-    if (content->has_vector)
-        record.vector.bytes = (nidus_bytes){content->vector, sizeof content->vector};
+    const nidus_vector vector = {.bytes = {content->vector, sizeof content->vector}};
+    if (content->rows == 1)
+        record.vector = vector;
+    if (content->rows > 1) {
+        for (size_t i = 0; i < RECORD_CHUNKS; i++)
+            content->chunks[i] = (nidus_chunk){passages[i], vector};
+        record.chunks = content->chunks;
+        record.chunk_count = RECORD_CHUNKS;
+    }
     return record;
 }
 
@@ -96,23 +110,41 @@ static void pack_key(msgpack_packer *packer, const char *key)
     msgpack_pack_str_with_body(packer, key, strlen(key));
 }
 
+static void pack_vector(msgpack_packer *packer, const struct content *content)
+{
+    pack_key(packer, "vector");
+    msgpack_pack_bin_with_body(packer, content->vector, sizeof content->vector);
+}
+
+static void pack_chunks(msgpack_packer *packer, const struct content *content)
+{
+    pack_key(packer, "chunks");
+    msgpack_pack_array(packer, RECORD_CHUNKS);
+    for (size_t i = 0; i < RECORD_CHUNKS; i++) {
+        msgpack_pack_map(packer, 3);
+        pack_key(packer, "start");
+        msgpack_pack_uint32(packer, passages[i].start);
+        pack_key(packer, "length");
+        msgpack_pack_uint32(packer, passages[i].length);
+        pack_vector(packer, content);
+    }
+}
+
 void pack_upsert(msgpack_sbuffer *out, struct run run)
 {
     msgpack_packer packer = begin_args(out, run.collection, "records");
     msgpack_pack_array(&packer, run.count);
     for (uint32_t id = run.first; id < run.first + run.count; id++) {
         const struct content content = content_of(run.collection, id, run.version);
-        msgpack_pack_map(&packer, 3 + content.has_vector);
+        msgpack_pack_map(&packer, 3 + (content.rows > 0));
         pack_key(&packer, "id");
         msgpack_pack_uint32(&packer, id);
         pack_key(&packer, "text");
         msgpack_pack_str_with_body(&packer, content.text, sizeof content.text);
         pack_key(&packer, "attrs");
         msgpack_sbuffer_write(out, (const char *)content.attrs, sizeof content.attrs);
-        if (content.has_vector) {
-            pack_key(&packer, "vector");
-            msgpack_pack_bin_with_body(&packer, content.vector, sizeof content.vector);
-        }
+        if (content.rows > 0)
+            (content.rows > 1 ? pack_chunks : pack_vector)(&packer, &content);
     }
 }
 
@@ -167,6 +199,24 @@ const msgpack_object *field(const msgpack_object *map, const char *key)
     return value;
 }
 
+static bool has_vector(const msgpack_object *map, const struct content *content)
+{
+    const msgpack_object_bin vector = field(map, "vector")->via.bin;
+    return vector.size == sizeof content->vector &&
+           memcmp(vector.ptr, (const void *)content->vector, vector.size) == 0;
+}
+
+static bool has_chunks(const msgpack_object *record, const struct content *content)
+{
+    const msgpack_object_array chunks = field(record, "chunks")->via.array;
+    bool same = chunks.size == RECORD_CHUNKS;
+    for (size_t i = 0; same && i < RECORD_CHUNKS; i++)
+        same = field(&chunks.ptr[i], "start")->via.u64 == passages[i].start &&
+               field(&chunks.ptr[i], "length")->via.u64 == passages[i].length &&
+               has_vector(&chunks.ptr[i], content);
+    return same;
+}
+
 void check_sent_record(const msgpack_object *record, const char *collection, uint32_t version)
 {
     const uint32_t id = (uint32_t)field(record, "id")->via.u64;
@@ -178,14 +228,12 @@ void check_sent_record(const msgpack_object *record, const char *collection, uin
     const msgpack_object_str text = field(record, "text")->via.str;
     REQUIRE(text.size == sizeof content.text && memcmp(text.ptr, content.text, text.size) == 0,
             "%s/%u has the wrong text", collection, id);
-    REQUIRE((rpc_find(record, "vector") != NULL) == content.has_vector,
-            "%s/%u gained or lost a vector", collection, id);
-    if (!content.has_vector)
-        return;
-    const msgpack_object_bin vector = field(record, "vector")->via.bin;
-    REQUIRE(vector.size == sizeof content.vector &&
-                memcmp(vector.ptr, (const void *)content.vector, vector.size) == 0,
-            "%s/%u has the wrong vector", collection, id);
+    if (content.rows > 1 && rpc_find(record, "chunk") == NULL)
+        REQUIRE(has_chunks(record, &content), "%s/%u has the wrong chunks", collection, id);
+    else
+        REQUIRE(content.rows > 0 ? has_vector(record, &content)
+                                 : rpc_find(record, "vector") == NULL,
+                "%s/%u has the wrong vector", collection, id);
 }
 
 void check_served_run(struct rpc *rpc, struct run run)

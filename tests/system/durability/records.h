@@ -1,5 +1,8 @@
 /* Records whose every byte follows from their collection, id and version, so that a test only has
- * to remember versions. A text starts with its record's mark, which a search of the files finds. */
+ * to remember versions. A text starts with its record's mark, which a search of the files finds.
+ *
+ * A few have chunks, each with the record's vector. The first is the whole text, so as a hit such a
+ * record looks like any other. */
 #ifndef NIDUS_TESTS_RECORDS_H
 #define NIDUS_TESTS_RECORDS_H
 
@@ -8,13 +11,15 @@
 #include <nidus/nidus.h>
 
 enum { RECORD_DIM = 32, RECORD_TEXT_BYTES = 128, RECORD_KEY_BYTES = 12, RECORD_ATTRS_BYTES = 8 };
+enum { RECORD_CHUNKS = 2 };
 
 struct content {
     char key[RECORD_KEY_BYTES];
     char text[RECORD_TEXT_BYTES];
     uint8_t attrs[RECORD_ATTRS_BYTES]; /* {v: version} */
     float vector[RECORD_DIM];
-    bool has_vector;
+    uint32_t rows;                     /* more than one are chunks */
+    nidus_chunk chunks[RECORD_CHUNKS]; /* room for record_of */
 };
 
 /* Consecutive ids at one version. */
@@ -27,6 +32,7 @@ struct run {
 
 const char *record_mark(const char *collection, uint32_t id, uint32_t version);
 bool record_has_vector(uint32_t id);
+uint32_t record_vector_count(uint32_t id);
 struct content content_of(const char *collection, uint32_t id, uint32_t version);
 
 /* ---- In process ---- */
@@ -34,7 +40,7 @@ struct content content_of(const char *collection, uint32_t id, uint32_t version)
 nidus_bytes bytes_in(const char *text);
 
 /* It points into the content. */
-nidus_record record_of(const struct content *content);
+nidus_record record_of(struct content *content);
 
 /* Each makes one commit, and returns its code. */
 int commit_op(nidus_store *store, nidus_op op);

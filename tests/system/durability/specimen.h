@@ -1,8 +1,9 @@
 /* A small store with one of everything, to be damaged and put back thousands of times, and a chart
  * of what each of its bytes is for.
  *
- * It has collections in shared and in separate files, parts with and without codes, dead records
- * and an unused part. If killed, it also has the logs of two writers, the second of them sealed.
+ * It has collections in shared and in separate files, parts with and without codes or chunks, dead
+ * records and an unused part. If killed, it also has the logs of two writers, the second of them
+ * sealed.
  */
 #ifndef NIDUS_TESTS_SPECIMEN_H
 #define NIDUS_TESTS_SPECIMEN_H

@@ -32,6 +32,10 @@ static bool add_record(void *digester, const nidus_record *record)
     add_bytes(digester, record->vector.bytes);
     add_bytes(digester, record->text);
     add_bytes(digester, record->attrs);
+    for (size_t i = 0; i < record->chunk_count; i++) {
+        add_bytes(digester, (nidus_bytes){&record->chunks[i].range, sizeof(nidus_range)});
+        add_bytes(digester, record->chunks[i].vector.bytes);
+    }
     return true;
 }
 
@@ -44,7 +48,7 @@ static int ask_scan(struct digester *digester)
 
 static int ask_get(struct digester *digester)
 {
-    const nidus_id ids[] = {{.key = {"0", 1}}, {.key = {"4", 1}}, {.key = {"65", 2}}};
+    const nidus_id ids[] = {{.key = {"1", 1}}, {.key = {"4", 1}}, {.key = {"65", 2}}};
     return nidus_get(digester->snapshot, digester->collection->name, ids, LENGTH(ids),
                      NIDUS_FIELD_ALL, add_record, digester, digester->err);
 }
@@ -59,16 +63,11 @@ static int ask_count(struct digester *digester)
     return rc;
 }
 
-static int ask_search(struct digester *digester)
+static int add_hits(struct digester *digester, nidus_query query)
 {
-    static const float vector[RECORD_DIM] = {1, -2, 3, -4, 5};
-    const nidus_query query = {
-        .collections = &digester->collection->name,
-        .collection_count = 1,
-        .vector.bytes = {vector, sizeof vector},
-        .k = NEAREST,
-        .exact = true,
-    };
+    query.collections = &digester->collection->name;
+    query.collection_count = 1;
+    query.k = NEAREST;
     nidus_result *result = NULL;
     const int rc = nidus_search(digester->snapshot, &query, 1, &result, digester->err);
     if (rc != NIDUS_OK)
@@ -81,8 +80,22 @@ static int ask_search(struct digester *digester)
     return NIDUS_OK;
 }
 
+static int ask_search(struct digester *digester)
+{
+    static const float vector[RECORD_DIM] = {1, -2, 3, -4, 5};
+    return add_hits(digester,
+                    (nidus_query){.vector.bytes = {vector, sizeof vector}, .exact = true});
+}
+
+/* A text holds its record's id and version. */
+static int ask_words(struct digester *digester)
+{
+    return add_hits(digester, (nidus_query){.text = bytes_in("1 5 70")});
+}
+
 /* A new kind of read belongs here, if its answer is certain. */
-static int (*const questions[])(struct digester *) = {ask_scan, ask_get, ask_count, ask_search};
+static int (*const questions[])(struct digester *) = {ask_scan, ask_get, ask_count, ask_search,
+                                                      ask_words};
 
 static bool add_collection(void *context, const nidus_collection *collection)
 {

@@ -28,7 +28,8 @@ struct step {
 /* clang-format on */
 
 static const nidus_settings euclidean = {.metric = NIDUS_EUCLIDEAN};
-static const nidus_settings graph = {.index = NIDUS_INDEX_HNSW, .m = 4, .ef_construction = 8};
+static const nidus_settings graph = {
+    .index = NIDUS_INDEX_HNSW, .m = 4, .ef_construction = 8, .language = "none"};
 
 /* Add a line here, and every sweep covers it. Each commit must change some answer, and a
  * commit must follow each checkpoint or compaction, for workload_overlap. */
@@ -42,7 +43,8 @@ static struct step steps[] = {
            {"notes", 4, 4, {.kind = NIDUS_UPSERT}}),
     COMMIT({"spare", .op = {.kind = NIDUS_CREATE, .settings = &euclidean}}),
     {.action = run_flush},
-    COMMIT({"spare", 0, 3, {.kind = NIDUS_UPSERT}}, {"docs", .op = {.kind = NIDUS_CONFIGURE, .settings = &graph}}),
+    COMMIT({"spare", 0, 3, {.kind = NIDUS_UPSERT}},
+           {"docs", .op = {.kind = NIDUS_CONFIGURE, .settings = &graph}}),
     {.action = run_read},
     {.action = run_checkpoint},
     COMMIT({"docs", 0, 2, {.kind = NIDUS_UPDATE}}),
