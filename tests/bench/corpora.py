@@ -71,9 +71,9 @@ def _model(name: str) -> Any:
     return SentenceTransformer(f"sentence-transformers/{name}", device="cpu")
 
 
-def _embed_shard(model_name: str, number: int, texts: list[str]) -> Matrix:
+def _embed_shard(model_name: str, name: str, number: int, texts: list[str]) -> Matrix:
     """Shards are kept, so that a run that is interrupted goes on where it was."""
-    path = CACHE / "shards" / f"{model_name}.{number}.npy"
+    path = CACHE / "shards" / f"{name}.{number}.npy"
     if not path.exists():
         model = _model(model_name)
         lengths = np.array([len(tokens) for tokens in model.tokenizer(texts)["input_ids"]])
@@ -83,16 +83,21 @@ def _embed_shard(model_name: str, number: int, texts: list[str]) -> Matrix:
             vectors = model.encode([texts[i] for i in chosen], batch_size=64)
             rows.update(zip(chosen.tolist(), vectors, strict=True))
         save(path, np.array([rows[i] for i in range(len(texts))], np.float32))
-        print(f"{model_name}: shard {number} is embedded", file=sys.stderr)
+        print(f"{name}: shard {number} is embedded", file=sys.stderr)
     return np.asarray(np.load(path), np.float32)
 
 
-def _embedded(model_name: str) -> tuple[Matrix, Matrix]:
-    texts = glosses()
-    shards = [texts[start : start + SHARD] for start in range(0, len(texts), SHARD)]
+def embed(model_name: str, name: str, texts: list[str], shard: int) -> Matrix:
+    """Embeds the texts on every core, unless the cache has them under this name."""
+    shards = [texts[start : start + shard] for start in range(0, len(texts), shard)]
     with ProcessPoolExecutor(len(os.sched_getaffinity(0))) as workers:
-        parts = list(workers.map(_embed_shard, repeat(model_name), count(), shards))
-    matrix = np.concatenate(parts)[np.random.default_rng(SEED).permutation(len(texts))]
+        parts = workers.map(_embed_shard, repeat(model_name), repeat(name), count(), shards)
+        return np.concatenate(list(parts))
+
+
+def _embedded(model_name: str) -> tuple[Matrix, Matrix]:
+    matrix = embed(model_name, model_name, glosses(), SHARD)
+    matrix = matrix[np.random.default_rng(SEED).permutation(len(matrix))]
     return matrix[:ROWS], matrix[ROWS:]
 
 

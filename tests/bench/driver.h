@@ -80,6 +80,7 @@ struct footprint {
     uint64_t coarse_codes;
     uint64_t codes; /* the coarse ones too */
     uint64_t graph;
+    uint64_t text_index;
 };
 
 const char *segment_footprint(const uint8_t *bytes, size_t size, struct footprint *out);

@@ -25,6 +25,8 @@ const char *segment_footprint(const uint8_t *bytes, size_t size, struct footprin
             out->codes += section.length;
         if (section.type >= SECTION_GRAPH && section.type < SECTION_GRAPH + GRAPH_SECTIONS)
             out->graph += section.length;
+        if (section.type == SECTION_TEXT_INDEX)
+            out->text_index = section.length;
     }
     return NULL;
 }

@@ -17,6 +17,7 @@ import suite_input
 import suite_scale
 import suite_serving
 import suite_small
+import suite_text
 import suite_writes
 from driver import Driver
 from harness import Bench
@@ -39,6 +40,8 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "filters": suite_filters.filters,
     "sockets": suite_serving.sockets,
     "churn": suite_serving.churn,
+    "keywords": suite_text.speed,
+    "relevance": suite_text.quality,
 }
 
 

@@ -59,9 +59,9 @@ def build(bench: Bench) -> None:
 
 def _footprint(bench: Bench, data: Dataset, store: Path) -> list[int]:
     (segment,) = store.glob("*.seg")
-    mapped, out = np.memmap(segment, np.uint8, "r"), np.zeros(4, np.uint64)
+    mapped, out = np.memmap(segment, np.uint8, "r"), np.zeros(5, np.uint64)
     bench.driver.run("segment_footprint", mapped, len(mapped), out)
-    rows, *sizes = map(int, out)
+    rows, *sizes = map(int, out[:4])
     assert rows == len(data.base) and all(sizes), "the store is not one part with a graph"
     return sizes
 
