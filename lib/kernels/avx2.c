@@ -272,7 +272,7 @@ const struct kernels kernels_avx2 = {
     .dot_nibbles = dot_nibbles,
     .dot_listed = dot_listed,
     .byte_distances = byte_distances,
-    KEY_KERNELS(avx2),
+    SHARED_KERNELS(avx2),
     .bit_distances = bit_distances,
     .needs_narrow_queries = true,
     .dot_tile = dot_tile,

@@ -11,6 +11,7 @@
 #define NIDUS_KERNELS_KERNELS_H
 
 #include "base/error.h"
+#include "kernels/blocks.h"
 #include "kernels/keys.h"
 
 enum {
@@ -185,6 +186,16 @@ struct kernels {
     /* Moves `next` to the first key without a mark, or to `count`. As a hint, bit i of the result
      * is set if the key i places further on may be without one too. */
     uint32_t (*find_unmarked)(struct key_pool *pool);
+
+    /* ---- A block of postings ---- */
+
+    /* False if the bits hold too few documents, or those are out of order. */
+    bool (*decode_block)(const uint8_t *bits, const struct block_shape *shape, uint32_t first,
+                         struct decoded_block *out);
+
+    /* bm25_share for each. */
+    void (*share_block)(const struct bm25 *bm25, double weight, const uint32_t *frequencies,
+                        const uint32_t *lengths, size_t count, double *out);
 
     /* ---- TILE_QUERIES consecutive queries against a tile ---- */
 

@@ -234,7 +234,7 @@ static void dot_tile_sdot(const int8_t *queries, const uint8_t *tile, size_t wid
 
 #define NEON_KERNELS                                                                               \
     .name = "neon", SIMD_DOUBLE_KERNELS, SIMD_FLOAT_KERNELS, .byte_distances = byte_distances,     \
-    .bit_distances = bit_distances, KEY_KERNELS(scalar)
+    .bit_distances = bit_distances, SHARED_KERNELS(scalar)
 
 const struct kernels kernels_neon = {
     NEON_KERNELS,

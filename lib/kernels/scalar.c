@@ -262,7 +262,7 @@ const struct kernels kernels_scalar = {
     .dot_nibbles = dot_nibbles,
     .dot_listed = dot_listed,
     .byte_distances = byte_distances,
-    KEY_KERNELS(scalar),
+    SHARED_KERNELS(scalar),
     .bit_distances = bit_distances,
     .dot_tile = dot_tile,
     .tile_terms = tile_terms,

@@ -37,18 +37,23 @@ struct rounding scalar_quantize_rest(const float *values, size_t first, size_t d
                                      float offset, uint8_t *codes, float coarse[SUM_LANES],
                                      float fine[SUM_LANES]);
 
-void scalar_make_keys(const struct estimate *estimate, const struct node_terms *terms,
-                      const uint32_t *rows, const int32_t *dots, size_t count, uint64_t *keys);
-void scalar_insert_keys(struct key_pool *pool, const uint64_t *keys, size_t count);
-uint32_t scalar_find_unmarked(struct key_pool *pool);
+/* Kernels that another set may share, and the fields that name them. */
+#define DECLARE_SHARED_KERNELS(set)                                                                \
+    void set##_make_keys(const struct estimate *estimate, const struct node_terms *terms,          \
+                         const uint32_t *rows, const int32_t *dots, size_t count, uint64_t *keys); \
+    void set##_insert_keys(struct key_pool *pool, const uint64_t *keys, size_t count);             \
+    uint32_t set##_find_unmarked(struct key_pool *pool);                                           \
+    bool set##_decode_block(const uint8_t *bits, const struct block_shape *shape, uint32_t first,  \
+                            struct decoded_block *out);                                            \
+    void set##_share_block(const struct bm25 *bm25, double weight, const uint32_t *frequencies,    \
+                           const uint32_t *lengths, size_t count, double *out)
 
-void avx2_make_keys(const struct estimate *estimate, const struct node_terms *terms,
-                    const uint32_t *rows, const int32_t *dots, size_t count, uint64_t *keys);
-void avx2_insert_keys(struct key_pool *pool, const uint64_t *keys, size_t count);
-uint32_t avx2_find_unmarked(struct key_pool *pool);
-
-#define KEY_KERNELS(set)                                                                           \
+#define SHARED_KERNELS(set)                                                                        \
     .make_keys = set##_make_keys, .insert_keys = set##_insert_keys,                                \
-    .find_unmarked = set##_find_unmarked
+    .find_unmarked = set##_find_unmarked, .decode_block = set##_decode_block,                      \
+    .share_block = set##_share_block
+
+DECLARE_SHARED_KERNELS(scalar);
+DECLARE_SHARED_KERNELS(avx2);
 
 #endif

@@ -11,7 +11,7 @@
 enum {
     /* In a smaller slice, a filter is cheaper to try on the few records that would be hits. */
     FEWEST_SELECTED_RECORDS = 256,
-    SCOUTED_SHARE = 8, /* of the postings, at most */
+    SCOUTED_SHARE = 12, /* of the postings, at most */
     MOST_SCOUTED = 4096
 };
 
@@ -242,7 +242,8 @@ int keywords_find(const nidus_snapshot *snapshot, const struct scope *scope,
 
     const uint32_t count = search.sources.scan.source_count;
     for (uint32_t i = 0; rc == NIDUS_OK && i < count; i++)
-        rc = words_take_pieces(words, search.sources.origins[i].slice, &search.pieces[i], err);
+        rc = slice_text_take(search.sources.origins[i].slice, &words->recipe, &search.pieces[i],
+                             err);
     if (rc == NIDUS_OK)
         rc = weigh_terms(&search, &scope->collections[0]->settings, err);
     if (rc == NIDUS_OK)

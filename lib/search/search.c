@@ -94,7 +94,7 @@ static int answer_by_text(struct answerer *answerer, const struct scope *scope,
     struct leg *leg = answerer->batch;
     const nidus_query *query = leg->query;
     struct words words;
-    int rc = words_read(&words, scope, query->text, snapshot->manifest->store_id, err);
+    int rc = words_read(&words, snapshot, scope, query->text, err);
     if (rc == NIDUS_OK && query->total)
         rc = total_count(scope, &words, leg, err);
     if (rc == NIDUS_OK && query->k > 0)

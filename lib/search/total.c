@@ -16,8 +16,9 @@ static int mark_term(const struct text_piece *piece, nidus_bytes term, uint32_t 
         return rc;
     rc = postings_open(&piece->index, list, &postings, err);
     while (rc == NIDUS_OK && postings_decode_next(&postings))
-        for (uint32_t i = 0; i < postings.count && piece->first + postings.numbers[i] < extent; i++)
-            bitmap_add(bits, piece->first + postings.numbers[i]);
+        for (uint32_t i = 0;
+             i < postings.count && piece->first + postings.decoded.numbers[i] < extent; i++)
+            bitmap_add(bits, piece->first + postings.decoded.numbers[i]);
     return rc != NIDUS_OK ? rc : postings_check(&postings, err);
 }
 
@@ -25,7 +26,7 @@ static int mark_words(const struct slice *slice, const struct words *words, uint
                       nidus_error *err)
 {
     struct text_pieces pieces;
-    int rc = words_take_pieces(words, slice, &pieces, err);
+    int rc = slice_text_take(slice, &words->recipe, &pieces, err);
     for (size_t i = 0; i < pieces.count; i++)
         for (uint32_t term = 0; rc == NIDUS_OK && term < words->terms.count; term++)
             rc = mark_term(pieces.each[i], lexicon_term(&words->terms, term), slice->extent, bits,

@@ -33,16 +33,18 @@ static void add_term(void *context, const struct token *token)
         words->repeats[term] = term == before ? 1 : words->repeats[term] + 1;
 }
 
-int words_read(struct words *words, const struct scope *scope, nidus_bytes text, uint64_t seed,
-               nidus_error *err)
+int words_read(struct words *words, const nidus_snapshot *snapshot, const struct scope *scope,
+               nidus_bytes text, nidus_error *err)
 {
-    words->language = language_in_use(scope);
-    words->fingerprint = analyzer_fingerprint(&words->language);
+    const struct language language = language_in_use(scope);
+    const uint64_t seed = snapshot->manifest->store_id;
+    words->recipe = (struct text_recipe){snapshot->engine->kernels, language,
+                                         analyzer_fingerprint(&language), seed};
     words->terms = (struct lexicon){.seed = seed};
     words->repeats = NULL;
     words->repeat_capacity = 0;
     words->failed = false;
-    int rc = analyzer_open(&words->analyzer, &words->language, err);
+    int rc = analyzer_open(&words->analyzer, &language, err);
     if (rc == NIDUS_OK)
         rc = analyzer_run(&words->analyzer, ANALYZE_QUERY, text, add_term, words, err);
     return rc == NIDUS_OK && words->failed ? error_no_memory(err) : rc;

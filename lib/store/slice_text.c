@@ -13,9 +13,7 @@ struct text_stack {
 
 struct request {
     const struct slice *slice;
-    const struct language *language;
-    uint64_t fingerprint;
-    uint64_t seed;
+    const struct text_recipe *recipe;
 };
 
 static void piece_release(struct text_piece *piece)
@@ -122,7 +120,8 @@ static int build(const struct request *request, struct text_piece *piece, nidus_
     }
     struct text_builder *builder = NULL;
     if (rc == NIDUS_OK)
-        rc = text_builder_new(request->language, count, text_bytes, request->seed, &builder, err);
+        rc = text_builder_new(&request->recipe->language, count, text_bytes, request->recipe->seed,
+                              &builder, err);
     for (uint32_t i = 0; rc == NIDUS_OK && text_bytes > 0 && i < count; i++) {
         rc = read_text(slice, piece->first + i, &text, err);
         if (rc == NIDUS_OK)
@@ -132,7 +131,9 @@ static int build(const struct request *request, struct text_piece *piece, nidus_
         rc = text_builder_finish(builder, &piece->memory, err);
     text_builder_free(builder);
     piece->region = (struct region){.bytes = piece->memory.data, .length = piece->memory.size};
-    return rc != NIDUS_OK ? rc : text_index_open(&piece->region, count, &piece->index, err);
+    return rc != NIDUS_OK ? rc
+                          : text_index_open(request->recipe->kernels, &piece->region, count,
+                                            &piece->index, err);
 }
 
 static int fill(const struct request *request, struct text_piece *piece, nidus_error *err)
@@ -146,8 +147,9 @@ static int fill(const struct request *request, struct text_piece *piece, nidus_e
     const int rc = text_index_peek(stored, &fingerprint, &language, err);
     if (rc != NIDUS_OK)
         return rc;
-    return fingerprint == request->fingerprint
-               ? text_index_open(stored, part->table.records, &piece->index, err)
+    return fingerprint == request->recipe->fingerprint
+               ? text_index_open(request->recipe->kernels, stored, part->table.records,
+                                 &piece->index, err)
                : build(request, piece, err);
 }
 
@@ -188,8 +190,8 @@ static struct text_stack *stack_on(struct text_shelf *shelf)
     return stack;
 }
 
-int slice_text_take(const struct slice *slice, const struct language *language,
-                    uint64_t fingerprint, uint64_t seed, struct text_pieces *out, nidus_error *err)
+int slice_text_take(const struct slice *slice, const struct text_recipe *recipe,
+                    struct text_pieces *out, nidus_error *err)
 {
     out->count = 0;
     if (is_part_without_text(slice))
@@ -200,10 +202,10 @@ int slice_text_take(const struct slice *slice, const struct language *language,
 
     pthread_mutex_lock(&stack->mutex);
     struct text_pieces *pieces = &stack->pieces;
-    if (stack->fingerprint != fingerprint)
+    if (stack->fingerprint != recipe->fingerprint)
         text_pieces_release(pieces);
-    stack->fingerprint = fingerprint;
-    const struct request request = {slice, language, fingerprint, seed};
+    stack->fingerprint = recipe->fingerprint;
+    const struct request request = {slice, recipe};
     const int rc = covered(pieces) < slice->extent ? extend(&request, pieces, err) : NIDUS_OK;
     for (size_t i = 0;
          rc == NIDUS_OK && i < pieces->count && pieces->each[i]->first < slice->extent; i++) {

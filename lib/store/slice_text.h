@@ -48,9 +48,16 @@ bool slice_text_is_stale(const struct slice *slice, const nidus_settings *settin
 /* Whether slice_text_take would have nothing to build. It never waits. */
 bool slice_text_is_ready(const struct slice *slice, const nidus_settings *settings);
 
+struct text_recipe {
+    const struct kernels *kernels;
+    struct language language;
+    uint64_t fingerprint;
+    uint64_t seed;
+};
+
 /* The caller releases the pieces. */
-int slice_text_take(const struct slice *slice, const struct language *language,
-                    uint64_t fingerprint, uint64_t seed, struct text_pieces *out, nidus_error *err);
+int slice_text_take(const struct slice *slice, const struct text_recipe *recipe,
+                    struct text_pieces *out, nidus_error *err);
 void text_pieces_release(struct text_pieces *pieces);
 
 /* ---- text_tally.c: statistics of a piece's live records alone ---- */

@@ -79,7 +79,7 @@ static int count_live(const struct text_piece *piece, const struct slice *slice,
     } else {
         while (postings_decode_next(&postings)) {
             for (uint32_t i = 0; i < postings.count; i++) {
-                const uint32_t number = piece->first + postings.numbers[i];
+                const uint32_t number = piece->first + postings.decoded.numbers[i];
                 gone += number >= slice->extent || dead_has(slice->dead, number);
             }
         }

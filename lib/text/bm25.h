@@ -1,17 +1,10 @@
-/* BM25. Each term's share of a score is rounded to a multiple of one tiny power of two, so that
- * sums are exact, and a score is the same in whatever order its terms are added. */
+/* BM25. kernels/blocks.h gives a term's share of a score. */
 #ifndef NIDUS_TEXT_BM25_H
 #define NIDUS_TEXT_BM25_H
 
 #include "text/format.h"
 
 #include <math.h>
-
-struct bm25 {
-    double base;     /* k1 (1 - b) */
-    double per_word; /* k1 b / average length */
-    double rounder;  /* a power of two above any score */
-};
 
 /* The most that one occurrence of a term in the query can add. */
 static inline double bm25_weight(double k1, uint64_t documents, uint64_t with_term)
@@ -23,14 +16,6 @@ static inline double bm25_weight(double k1, uint64_t documents, uint64_t with_te
 static inline struct bm25 bm25_of(double k1, double b, double average_length, double total_weight)
 {
     return (struct bm25){k1 * (1 - b), k1 * b / average_length, scalbn(4, ilogb(total_weight))};
-}
-
-static inline double bm25_share(const struct bm25 *bm25, double weight, double frequency,
-                                double length)
-{
-    const double share =
-        weight * (frequency / (frequency + (bm25->base + bm25->per_word * length)));
-    return share + bm25->rounder - bm25->rounder;
 }
 
 /* At least the share of each posting that the impacts cover. */

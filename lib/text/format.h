@@ -20,15 +20,14 @@
 #define NIDUS_TEXT_FORMAT_H
 
 #include "base/buffer.h"
+#include "kernels/blocks.h"
 #include "text/analyzer.h"
 
 enum {
-    BLOCK_POSTINGS = 128,
     TERMS_PER_PAGE = 32,
-    WIDTH_BITS = 5,
     IMPACT_CLASSES = 3,
     NO_LENGTH = UINT8_MAX,
-    TEXT_PADDING = 8 /* so that any of its bytes can be read as the first of eight */
+    TEXT_PADDING = BLOCK_OVERREAD
 };
 
 /* Every version of the analyzer keeps the first two fields. */
@@ -87,22 +86,14 @@ static inline uint32_t length_of_code(uint8_t code)
     return code < 128 ? code : (8U + code % 8) << ((code - 128) / 8 + 4);
 }
 
-/* Where the fields of a block lie, in bits. */
-struct block_shape {
-    uint32_t low_bits;
-    uint32_t frequencies;
-    uint32_t highs;
-    uint32_t end;
-};
-
 static inline struct block_shape block_shape(uint32_t count, uint32_t universe, uint32_t width)
 {
     const uint32_t spacing = count == BLOCK_POSTINGS ? universe / BLOCK_POSTINGS : universe / count;
     const uint32_t low_bits = 31 - (uint32_t)__builtin_clz(spacing);
     const uint32_t frequencies = WIDTH_BITS + count * low_bits;
     const uint32_t highs = frequencies + count * width;
-    return (struct block_shape){low_bits, frequencies, highs,
-                                highs + count + ((universe - 1) >> low_bits)};
+    return (struct block_shape){
+        count, low_bits, width, frequencies, highs, highs + count + ((universe - 1) >> low_bits)};
 }
 
 enum { VARINT_MOST_BYTES = 10 };

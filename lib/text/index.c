@@ -11,8 +11,8 @@ int text_index_peek(const struct region *region, uint64_t *fingerprint, struct l
     return NIDUS_OK;
 }
 
-int text_index_open(const struct region *region, uint32_t documents, struct text_index *out,
-                    nidus_error *err)
+int text_index_open(const struct kernels *kernels, const struct region *region, uint32_t documents,
+                    struct text_index *out, nidus_error *err)
 {
     struct text_head *head = &out->head;
     const int rc = region_check(region, 0, sizeof *head, err);
@@ -26,6 +26,7 @@ int text_index_open(const struct region *region, uint32_t documents, struct text
         head->pages > region->length || region->length - head->pages != pages + TEXT_PADDING)
         return region_malformed(region, "a text index's head makes no sense", err);
 
+    out->kernels = kernels;
     out->region = region;
     out->lengths = region->bytes + sizeof *head;
     out->length_mask = UINT32_MAX >> 8 * (sizeof(uint32_t) - head->length_bytes);

@@ -3,9 +3,11 @@
 #define NIDUS_TEXT_INDEX_H
 
 #include "base/region.h"
+#include "kernels/kernels.h"
 #include "text/format.h"
 
 struct text_index {
+    const struct kernels *kernels;
     const struct region *region;
     struct text_head head;
     const uint8_t *lengths;
@@ -24,8 +26,8 @@ int text_index_peek(const struct region *region, uint64_t *fingerprint, struct l
                     nidus_error *err);
 
 /* The index borrows the region. */
-int text_index_open(const struct region *region, uint32_t documents, struct text_index *out,
-                    nidus_error *err);
+int text_index_open(const struct kernels *kernels, const struct region *region, uint32_t documents,
+                    struct text_index *out, nidus_error *err);
 
 int text_index_find(const struct text_index *index, nidus_bytes term, struct posting_list *out,
                     nidus_error *err);

@@ -12,6 +12,8 @@ enum {
     MOST_KNOWN = 1 << 19,
     TEXT_BYTES_PER_KNOWN = 64,
     STRIDE = 64,
+    RUNS_AT_ONCE = 48,
+    FETCHED_BYTES = 1024, /* of a text, before it is read */
 
     /* A term's postings are varints in a chain of slabs. A zero and the next slab's address end
        one. */
@@ -113,33 +115,57 @@ static void analyze(struct inverter *inverter, nidus_bytes run, const uint64_t *
     }
 }
 
-static inline void add_run(struct inverter *inverter, const uint8_t *run, size_t size,
-                           const uint8_t *text_end)
+/* A run whose place in the cache has been asked for. */
+struct run {
+    uint64_t key[RUN_BYTES / sizeof(uint64_t)];
+    nidus_bytes bytes;
+    struct known_run *place;
+};
+
+static inline struct run run_of(const struct inverter *inverter, const uint8_t *start, size_t size,
+                                const uint8_t *text_end)
 {
     static const uint8_t masks[2 * RUN_BYTES] = {0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff,
                                                  0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
-    size -= size > 1 && run[size - 1] == '.'; /* a sentence's last word is the same word */
-    if (size > RUN_BYTES) {
-        analyze(inverter, bytes_of(run, size), NULL, NULL);
+    size -= (size > 1) & (start[size - 1] == '.'); /* a sentence's last word is the same word */
+    uint8_t copy[RUN_BYTES] = {0};
+    const uint8_t *bytes = text_end - start >= RUN_BYTES ? start : memcpy(copy, start, size);
+    const uint8_t *mask = masks + RUN_BYTES - min_u64(size, RUN_BYTES);
+    struct run run = {{load_u64(bytes) & load_u64(mask), load_u64(bytes + 8) & load_u64(mask + 8)},
+                      {start, size},
+                      NULL};
+    const uint64_t hash = (run.key[0] ^ run.key[1] * 0xc2b2ae3d27d4eb4fU) * 0x9e3779b97f4a7c15U;
+    run.place = &inverter->known[hash >> 40 & inverter->known_mask];
+    prefetch_near(run.place);
+    return run;
+}
+
+static inline void add_run(struct inverter *inverter, const struct run *run)
+{
+    if (run->bytes.size > RUN_BYTES) {
+        analyze(inverter, run->bytes, NULL, NULL);
         return;
     }
-    uint8_t copy[RUN_BYTES] = {0};
-    const uint8_t *bytes = text_end - run >= RUN_BYTES ? run : memcpy(copy, run, size);
-    const uint8_t *mask = masks + RUN_BYTES - size;
-    const uint64_t key[] = {load_u64(bytes) & load_u64(mask),
-                            load_u64(bytes + 8) & load_u64(mask + 8)};
-    const uint64_t hash = (key[0] ^ key[1] * 0xc2b2ae3d27d4eb4fU) * 0x9e3779b97f4a7c15U;
-
-    struct known_run *place = &inverter->known[hash >> 40 & inverter->known_mask];
-    for (int tries = 1; place->bytes[0] != key[0] || place->bytes[1] != key[1]; place++, tries++) {
+    struct known_run *place = run->place;
+    for (int tries = 1; ((place->bytes[0] ^ run->key[0]) | (place->bytes[1] ^ run->key[1])) != 0;
+         place++, tries++) {
         if (place->bytes[0] == 0 || tries == RUN_PLACES) {
-            analyze(inverter, bytes_of(run, size), key, place);
+            analyze(inverter, run->bytes, run->key, place);
             return;
         }
     }
     inverter->length += place->words;
     for (size_t i = 0; i < place->term_count; i++)
         count_term(inverter, place->terms[i]);
+}
+
+/* Each step gives the memory that the next one needs time to arrive. */
+static void add_batch(struct inverter *inverter, const struct run *runs, size_t count)
+{
+    for (size_t i = 0; inverter->states != NULL && i < count; i++)
+        prefetch_near(&inverter->states[runs[i].place->terms[0]]);
+    for (size_t i = 0; i < count; i++)
+        add_run(inverter, &runs[i]);
 }
 
 /* A bit for each word byte. Compilers vectorise the first loop. */
@@ -156,6 +182,8 @@ static inline uint64_t word_bytes(const uint8_t bytes[STRIDE])
 
 static void add_runs(struct inverter *inverter, const uint8_t *text, size_t size)
 {
+    struct run runs[2 * RUNS_AT_ONCE];
+    size_t count = 0;
     size_t start = 0;
     uint64_t inside = 0;
     for (size_t done = 0; done <= size; done += STRIDE) {
@@ -169,11 +197,15 @@ static void add_runs(struct inverter *inverter, const uint8_t *text, size_t size
                 starts &= starts - 1;
             }
             inside = 0;
-            add_run(inverter, text + start, done + (size_t)__builtin_ctzll(ends) - start,
-                    text + size);
+            runs[count++] = run_of(inverter, text + start,
+                                   done + (size_t)__builtin_ctzll(ends) - start, text + size);
         }
         start = starts != 0 ? done + (size_t)__builtin_ctzll(starts) : start;
         inside = bits >> 63;
+        if (count >= RUNS_AT_ONCE || size - done < STRIDE) {
+            add_batch(inverter, runs, count);
+            count = 0;
+        }
     }
 }
 
@@ -196,6 +228,8 @@ uint32_t inverter_add(struct inverter *inverter, uint32_t document, nidus_bytes 
 {
     inverter->length = 0;
     inverter->seen_count = 0;
+    for (size_t at = 0; at < min_u64(text.size, FETCHED_BYTES); at += CACHE_LINE)
+        prefetch_near((const uint8_t *)text.data + at);
     if (text.size > 0 && !inverter->failed)
         add_runs(inverter, text.data, text.size);
     for (size_t i = 0; i < inverter->seen_count && !inverter->failed; i++) {

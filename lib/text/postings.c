@@ -1,20 +1,7 @@
 #include "text/postings.h"
 
-enum { WORD_BITS = 56 /* that one load gives, from any bit */ };
-
-#define WORD_MASK ((UINT64_C(1) << WORD_BITS) - 1)
 #define EACH_BYTE UINT64_C(0x0101010101010101)
 #define TOP_OF_EACH (EACH_BYTE << 7)
-
-static inline uint64_t bits_at(const uint8_t *bits, uint32_t position)
-{
-    return load_u64(bits + position / 8) >> position % 8;
-}
-
-static inline uint32_t field_at(const uint8_t *bits, uint32_t start, uint32_t width, uint32_t index)
-{
-    return (uint32_t)(bits_at(bits, start + index * width) & ((UINT64_C(1) << width) - 1));
-}
 
 static void enter_block(struct postings *postings, uint32_t block)
 {
@@ -29,7 +16,7 @@ static void enter_block(struct postings *postings, uint32_t block)
     postings->bits = NULL;
     postings->is_decoded = ended;
     postings->at = 0;
-    postings->numbers[0] = NO_DOCUMENT;
+    postings->decoded.numbers[0] = NO_DOCUMENT;
 }
 
 static void give_up(struct postings *postings)
@@ -50,11 +37,10 @@ int postings_open(const struct text_index *index, struct posting_list list, stru
     if (before >= list.size)
         return region_malformed(index->region, "a term's postings are cut short", err);
 
-    out->region = index->region;
+    out->index = index;
     out->skips = blocks > 1 ? bytes + sizeof out->impacts : NULL;
     out->blocks = bytes + before;
     out->block_bytes = list.size - before;
-    out->documents = index->head.documents;
     out->total = list.count;
     out->block_count = blocks;
     out->is_malformed = false;
@@ -68,7 +54,7 @@ int postings_open(const struct text_index *index, struct posting_list list, stru
 int postings_check(const struct postings *postings, nidus_error *err)
 {
     if (postings->is_malformed)
-        return region_malformed(postings->region, "a block of postings makes no sense", err);
+        return region_malformed(postings->index->region, "a block of postings makes no sense", err);
     return NIDUS_OK;
 }
 
@@ -92,12 +78,12 @@ static bool look_at_block(struct postings *postings)
     const uint32_t start =
         postings->block > 0 ? postings_skip(postings, postings->block - 1).end : 0;
     const uint32_t end = postings_skip(postings, postings->block).end;
-    if (start < end && end <= postings->block_bytes && postings->last < postings->documents &&
+    if (start < end && end <= postings->block_bytes &&
+        postings->last < postings->index->head.documents &&
         (uint64_t)postings->first + postings->count <= postings->last + 1) {
         postings->bits = postings->blocks + start;
-        postings->width = field_at(postings->bits, 0, WIDTH_BITS, 0);
-        postings->shape =
-            block_shape(postings->count, postings->last + 1 - postings->first, postings->width);
+        const uint32_t width = field_at(postings->bits, 0, WIDTH_BITS, 0);
+        postings->shape = block_shape(postings->count, postings->last + 1 - postings->first, width);
         if (divide_up(postings->shape.end, 8) == end - start)
             return true;
     }
@@ -105,44 +91,17 @@ static bool look_at_block(struct postings *postings)
     return false;
 }
 
-/* Gives each document's high bits, and returns how many there were. */
-static uint32_t decode_highs(const uint8_t *bits, struct block_shape shape, uint32_t count,
-                             uint32_t *out)
-{
-    uint32_t found = 0;
-    for (uint32_t done = 0; done < shape.end - shape.highs; done += WORD_BITS)
-        for (uint64_t word = bits_at(bits, shape.highs + done) & WORD_MASK;
-             word != 0 && found < count; word &= word - 1, found++)
-            out[found] = done + (uint32_t)__builtin_ctzll(word) - found;
-    return found;
-}
-
 void postings_decode(struct postings *postings)
 {
     if (postings->is_decoded || !look_at_block(postings))
         return;
-    const uint8_t *bits = postings->bits;
-    const struct block_shape shape = postings->shape;
-    const uint32_t count = postings->count;
-    const uint32_t first = postings->first;
-    const uint32_t width = postings->width;
-    uint32_t *numbers = postings->numbers;
-    if (decode_highs(bits, shape, count, numbers) != count) {
-        give_up(postings);
-        return;
-    }
-    for (uint32_t i = 0; i < count; i++) {
-        numbers[i] =
-            first + (numbers[i] << shape.low_bits | field_at(bits, WIDTH_BITS, shape.low_bits, i));
-        postings->frequencies[i] = 1 + field_at(bits, shape.frequencies, width, i);
-    }
-    numbers[count] = NO_DOCUMENT;
+    uint32_t *numbers = postings->decoded.numbers;
     postings->is_decoded = true;
-
-    unsigned in_order = numbers[0] >= first && numbers[count - 1] <= postings->last;
-    for (uint32_t i = 0; i < count; i++)
-        in_order &= numbers[i] < numbers[i + 1];
-    if (!in_order)
+    if (postings->index->kernels->decode_block(postings->bits, &postings->shape, postings->first,
+                                               &postings->decoded) &&
+        numbers[0] >= postings->first && numbers[postings->count - 1] <= postings->last)
+        numbers[postings->count] = NO_DOCUMENT;
+    else
         give_up(postings);
 }
 
@@ -184,8 +143,8 @@ static inline uint32_t find_set_bit(uint64_t word, uint64_t counts, uint32_t nth
 static uint32_t position_after_zeros(const uint8_t *bits, struct block_shape shape, uint32_t zeros)
 {
     uint32_t position = shape.highs;
-    for (; zeros > 0 && position < shape.end; position += WORD_BITS) {
-        const uint64_t word = ~bits_at(bits, position) & WORD_MASK;
+    for (; zeros > 0 && position < shape.end; position += LOADED_BITS) {
+        const uint64_t word = ~bits_at(bits, position) & LOADED_MASK;
         const uint64_t counts = running_counts(word);
         if (counts >> 56 >= zeros)
             return position + find_set_bit(word, counts, zeros) + 1;
@@ -208,6 +167,6 @@ uint32_t postings_probe(struct postings *postings, uint32_t document)
          i < postings->count && position < shape.end && (bits_at(bits, position) & 1);
          i++, position++)
         if (field_at(bits, WIDTH_BITS, shape.low_bits, i) == low)
-            return 1 + field_at(bits, shape.frequencies, postings->width, i);
+            return 1 + field_at(bits, shape.frequencies, shape.width, i);
     return 0;
 }

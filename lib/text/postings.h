@@ -7,11 +7,10 @@
 #define NO_DOCUMENT UINT32_MAX
 
 struct postings {
-    const struct region *region;
+    const struct text_index *index;
     const uint8_t *skips; /* NULL for a lone block */
     const uint8_t *blocks;
     uint64_t block_bytes;
-    uint32_t documents; /* of the index */
     uint32_t total;
     uint32_t block_count;
     struct impacts impacts;
@@ -23,13 +22,11 @@ struct postings {
     uint32_t last;
     uint32_t count;
     const uint8_t *bits; /* NULL until it has been looked at */
-    uint32_t width;
     struct block_shape shape;
 
     bool is_decoded;
-    uint32_t at;                          /* for the caller; 0 in a new block */
-    uint32_t numbers[BLOCK_POSTINGS + 1]; /* NO_DOCUMENT follows the last */
-    uint32_t frequencies[BLOCK_POSTINGS];
+    uint32_t at;                  /* for the caller; 0 in a new block */
+    struct decoded_block decoded; /* NO_DOCUMENT follows the last */
 };
 
 /* The list is not empty. */
@@ -42,7 +39,7 @@ int postings_check(const struct postings *postings, nidus_error *err);
 /* Of any block. */
 static inline struct skip postings_skip(const struct postings *postings, uint32_t block)
 {
-    struct skip skip = {postings->documents - 1, (uint32_t)postings->block_bytes,
+    struct skip skip = {postings->index->head.documents - 1, (uint32_t)postings->block_bytes,
                         postings->impacts};
     if (postings->skips != NULL)
         memcpy(&skip, postings->skips + (size_t)block * sizeof skip, sizeof skip);
@@ -58,7 +55,7 @@ static inline void postings_seek(struct postings *postings, uint32_t document)
         postings_advance(postings, document);
 }
 
-/* Fills `numbers` and `frequencies` for the current block. */
+/* Fills `decoded` for the current block. */
 void postings_decode(struct postings *postings);
 
 /* For reading them all: decodes the next block, or the first. False at the end. */

@@ -9,10 +9,14 @@
 #include "base/mem.h"
 #include "text/postings.h"
 
-enum { WINDOW_WORDS = 64, WINDOW = 64 * WINDOW_WORDS };
+enum {
+    WINDOW_WORDS = 32,
+    WINDOW = 64 * WINDOW_WORDS,
+    MOST_NOTED = 256 /* past so many, it is quicker to clear all of a window's scores */
+};
 
 /* A rare term costs little to score, and as a light one it would keep every candidate alive. */
-#define LIGHT_SHARE 0.7
+#define LIGHT_SHARE 0.6
 
 struct term {
     struct postings postings;
@@ -20,6 +24,10 @@ struct term {
     double bound;   /* in any document */
     double in_view; /* in the window */
     double lighter; /* the sum of `in_view` over the terms before it */
+    uint32_t bounded_block;
+    double block_bound;
+    uint32_t shared_block;
+    double shares[BLOCK_ROOM]; /* of that block's postings */
 };
 
 struct ranker {
@@ -30,10 +38,14 @@ struct ranker {
     uint32_t start;
     uint32_t end;
 
-    uint64_t used_words;
-    uint64_t scored[WINDOW_WORDS];
-    double scores[WINDOW]; /* where `scored` has a bit */
+    double least; /* that makes a candidate */
 
+    uint64_t used_words;
+    uint64_t chosen[WINDOW_WORDS];
+    double scores[WINDOW];
+
+    size_t noted_count;
+    uint16_t noted[MOST_NOTED + BLOCK_POSTINGS]; /* the scores to clear */
     size_t count;
     uint32_t candidates[WINDOW];
     double sums[WINDOW];
@@ -46,9 +58,9 @@ static uint32_t next_document(struct postings *postings, uint32_t start)
     postings_seek(postings, start);
     if (!postings->is_decoded)
         return (uint32_t)max_u64(postings->first, start);
-    while (postings->numbers[postings->at] < start)
+    while (postings->decoded.numbers[postings->at] < start)
         postings->at++;
-    return postings->numbers[postings->at];
+    return postings->decoded.numbers[postings->at];
 }
 
 /* False when no window is left in which a term that is not light has a posting. */
@@ -71,11 +83,25 @@ static bool find_window(struct ranker *ranker)
     return first < rank->index->head.documents;
 }
 
+static double bound_in_block(const struct ranker *ranker, struct term *term)
+{
+    const struct postings *postings = &term->postings;
+    if (postings->skips == NULL)
+        return term->bound;
+    if (term->bounded_block != postings->block)
+        term->block_bound = bm25_bound(&ranker->bm25, term->weight,
+                                       postings_skip(postings, postings->block).impacts);
+    term->bounded_block = postings->block;
+    return term->block_bound;
+}
+
 static double bound_in_window(const struct ranker *ranker, struct term *term)
 {
     struct postings *postings = &term->postings;
     if (next_document(postings, ranker->start) >= ranker->end)
         return 0;
+    if (postings->skips == NULL || postings->last + 1 >= ranker->end)
+        return bound_in_block(ranker, term);
     struct impacts all = postings_skip(postings, postings->block).impacts;
     for (uint32_t block = postings->block; block + 1 < postings->block_count &&
                                            postings_skip(postings, block).last + 1 < ranker->end;) {
@@ -87,33 +113,50 @@ static double bound_in_window(const struct ranker *ranker, struct term *term)
     return bm25_bound(&ranker->bm25, term->weight, all);
 }
 
-static void score_block(struct ranker *ranker, struct term *term)
+static void share_block(const struct ranker *ranker, struct term *term)
 {
     struct postings *postings = &term->postings;
     postings_decode(postings);
-    while (postings->numbers[postings->at] < ranker->start)
-        postings->at++;
-
-    const struct bm25 bm25 = ranker->bm25;
+    if (term->shared_block == postings->block || postings->count == 0)
+        return;
     const struct text_index index = *ranker->rank->index;
-    const double weight = term->weight;
+    uint32_t lengths[BLOCK_ROOM];
+    uint32_t *frequencies = postings->decoded.frequencies;
+    for (uint32_t i = 0; i < postings->count; i++)
+        lengths[i] = text_index_length(&index, postings->decoded.numbers[i]);
+    for (uint32_t i = 0; i < BLOCK_GROUP; i++)
+        lengths[postings->count + i] = frequencies[postings->count + i] = 1;
+    index.kernels->share_block(&ranker->bm25, term->weight, frequencies, lengths, postings->count,
+                               term->shares);
+    term->shared_block = postings->block;
+}
+
+static void score_block(struct ranker *ranker, struct term *term)
+{
+    share_block(ranker, term);
+    const uint32_t *numbers = term->postings.decoded.numbers;
+    uint32_t at = term->postings.at;
+    while (numbers[at] < ranker->start)
+        at++;
+
+    const uint32_t first = at;
     const uint32_t end = ranker->end;
-    uint64_t used_words = 0;
-    uint32_t at = postings->at;
-    for (uint32_t document; (document = postings->numbers[at]) < end; at++) {
-        const uint32_t slot = document % WINDOW;
-        const uint64_t word = ranker->scored[slot / 64];
-        uint64_t so_far = load_u64(&ranker->scores[slot]) & -(word >> slot % 64 & 1);
-        double score;
-        memcpy(&score, &so_far, sizeof score);
-        ranker->scores[slot] = score + bm25_share(&bm25, weight, postings->frequencies[at],
-                                                  text_index_length(&index, document));
-        ranker->scored[slot / 64] = word | UINT64_C(1) << slot % 64;
-        used_words |= UINT64_C(1) << slot / 64;
+    const double least = ranker->least;
+    uint16_t *noted = ranker->noted + min_u64(ranker->noted_count, MOST_NOTED);
+    uint16_t risen[BLOCK_POSTINGS];
+    size_t risen_count = 0;
+    for (; numbers[at] < end; at++) {
+        const uint16_t slot = numbers[at] % WINDOW;
+        const double score = ranker->scores[slot] += term->shares[at];
+        *noted++ = risen[risen_count] = slot;
+        risen_count += score >= least;
     }
-    ranker->used_words |= used_words;
-    ranker->rank->visited += at - postings->at;
-    postings->at = at;
+    for (size_t i = 0; i < risen_count; i++) {
+        ranker->chosen[risen[i] / 64] |= UINT64_C(1) << risen[i] % 64;
+        ranker->used_words |= UINT64_C(1) << risen[i] / 64;
+    }
+    ranker->noted_count += at - first;
+    term->postings.at = at;
 }
 
 /* A document in a block that is passed over cannot reach the bar, so its sum may be short. */
@@ -122,8 +165,7 @@ static void score_term(struct ranker *ranker, struct term *term, double others)
     struct postings *postings = &term->postings;
     const double needed = ranker->rank->bar - others;
     while (postings->first < ranker->end) {
-        const struct impacts impacts = postings_skip(postings, postings->block).impacts;
-        if (needed <= 0 || bm25_bound(&ranker->bm25, term->weight, impacts) >= needed)
+        if (needed <= 0 || bound_in_block(ranker, term) >= needed)
             score_block(ranker, term);
         if (postings->last >= ranker->end)
             break;
@@ -131,23 +173,30 @@ static void score_term(struct ranker *ranker, struct term *term, double others)
     }
 }
 
-static void list_candidates(struct ranker *ranker, double least)
+/* It leaves the window clear. */
+static void list_candidates(struct ranker *ranker)
 {
     const uint64_t *allowed = ranker->rank->allowed;
     size_t count = 0;
     for (; ranker->used_words != 0; ranker->used_words &= ranker->used_words - 1) {
         const uint32_t word = (uint32_t)__builtin_ctzll(ranker->used_words);
-        uint64_t bits = ranker->scored[word] &
+        uint64_t bits = ranker->chosen[word] &
                         (allowed != NULL ? allowed[ranker->start / 64 + word] : UINT64_MAX);
-        ranker->scored[word] = 0;
-        for (; bits != 0; bits &= bits - 1) {
+        ranker->chosen[word] = 0;
+        for (; bits != 0; bits &= bits - 1, count++) {
             const uint32_t slot = 64 * word + (uint32_t)__builtin_ctzll(bits);
             ranker->candidates[count] = ranker->start + slot;
             ranker->sums[count] = ranker->scores[slot];
-            count += ranker->scores[slot] >= least;
         }
     }
     ranker->count = count;
+
+    if (ranker->noted_count > MOST_NOTED)
+        memset(ranker->scores, 0, sizeof ranker->scores);
+    for (size_t i = 0; ranker->noted_count <= MOST_NOTED && i < ranker->noted_count; i++)
+        ranker->scores[ranker->noted[i]] = 0;
+    ranker->rank->visited += ranker->noted_count;
+    ranker->noted_count = 0;
 }
 
 static void add_light_term(struct ranker *ranker, struct term *term)
@@ -188,10 +237,11 @@ static int rank_window(struct ranker *ranker, nidus_error *err)
     if (total < rank->bar)
         return NIDUS_OK;
 
+    ranker->least = rank->bar - light_bound;
     for (size_t i = light; i < rank->term_count; i++)
         if (terms[i].in_view > 0)
             score_term(ranker, &terms[i], total - terms[i].in_view);
-    list_candidates(ranker, rank->bar - light_bound);
+    list_candidates(ranker);
     while (light-- > 0 && ranker->count > 0)
         if (terms[light].in_view > 0)
             add_light_term(ranker, &terms[light]);
@@ -204,23 +254,38 @@ static int rank_window(struct ranker *ranker, nidus_error *err)
     return rc;
 }
 
+/* A lone block has no impacts, and is bounded by its best posting. */
+static int open_term(const struct ranker *ranker, const struct rank_term *given, struct term *term,
+                     nidus_error *err)
+{
+    term->weight = given->weight;
+    term->shared_block = term->bounded_block = UINT32_MAX;
+    term->bound = 0;
+    const int rc = postings_open(ranker->rank->index, given->list, &term->postings, err);
+    if (rc != NIDUS_OK)
+        return rc;
+    if (term->postings.skips != NULL) {
+        term->bound = bm25_bound(&ranker->bm25, term->weight, term->postings.impacts);
+        return NIDUS_OK;
+    }
+    share_block(ranker, term);
+    for (uint32_t i = 0; i < term->postings.count; i++)
+        term->bound = term->shares[i] > term->bound ? term->shares[i] : term->bound;
+    return NIDUS_OK;
+}
+
 int rank_documents(struct rank *rank, nidus_error *err)
 {
     struct ranker *ranker = mem_alloc(sizeof *ranker + rank->term_count * sizeof *ranker->terms);
     if (ranker == NULL)
         return error_no_memory(err);
-    memset(ranker, 0, offsetof(struct ranker, scores));
+    memset(ranker, 0, offsetof(struct ranker, noted));
     ranker->rank = rank;
     ranker->bm25 = *rank->bm25;
 
     int rc = NIDUS_OK;
-    for (size_t i = 0; rc == NIDUS_OK && i < rank->term_count; i++) {
-        struct term *term = &ranker->terms[i];
-        term->weight = rank->terms[i].weight;
-        rc = postings_open(rank->index, rank->terms[i].list, &term->postings, err);
-        if (rc == NIDUS_OK)
-            term->bound = bm25_bound(rank->bm25, term->weight, term->postings.impacts);
-    }
+    for (size_t i = 0; rc == NIDUS_OK && i < rank->term_count; i++)
+        rc = open_term(ranker, &rank->terms[i], &ranker->terms[i], err);
     while (rc == NIDUS_OK && find_window(ranker))
         rc = rank_window(ranker, err);
     for (size_t i = 0; rc == NIDUS_OK && i < rank->term_count; i++)

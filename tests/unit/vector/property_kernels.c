@@ -144,6 +144,42 @@ static void run_keys(struct bench *bench, size_t limit)
     }
 }
 
+static void put_field(uint8_t *bits, uint32_t start, uint32_t width, uint64_t value)
+{
+    for (uint32_t i = 0; i < width; i++)
+        bits[(start + i) / 8] |= (uint8_t)((value >> i & 1) << (start + i) % 8);
+}
+
+/* A block of postings with fields of every width in turn, of which one in eight is out of order. */
+static void run_block(struct bench *bench, size_t dim)
+{
+    const uint32_t count = 1 + (uint32_t)(dim * 37) % BLOCK_POSTINGS;
+    const uint32_t low_bits = (uint32_t)dim % (count < 8 ? 28 : 23);
+    const uint32_t width = (uint32_t)dim / 3 % 28;
+    const uint32_t highs = WIDTH_BITS + count * (low_bits + width);
+    const struct block_shape shape = {
+        count, low_bits, width, WIDTH_BITS + count * low_bits, highs, highs + 3 * count - 1};
+    const size_t size = divide_up(shape.end, 8);
+    uint8_t *bits = memset(random_bytes(bench, 1, size + BLOCK_OVERREAD), 0, size);
+    for (uint32_t i = 0; i < count; i++) {
+        put_field(bits, WIDTH_BITS + i * low_bits, low_bits, rng_next(&bench->rng));
+        put_field(bits, shape.frequencies + i * width, width, rng_next(&bench->rng));
+        put_field(bits,
+                  highs + i + (dim % 8 == 0 ? i / 2 : 2 * i + (uint32_t)rng_below(&bench->rng, 2)),
+                  1, 1);
+    }
+    struct decoded_block block = {0};
+    const bool in_order = bench->kernels->decode_block(bits, &shape, 1000, &block);
+    record(bench, &in_order, sizeof in_order);
+    record(bench, block.numbers, count * sizeof *block.numbers);
+    record(bench, block.frequencies, count * sizeof *block.frequencies);
+
+    double shares[BLOCK_ROOM];
+    bench->kernels->share_block(&(struct bm25){0.3, 0.01, 64}, 7.1, block.frequencies,
+                                block.numbers, count, shares);
+    record(bench, shares, count * sizeof *shares);
+}
+
 static void run_tile(struct bench *bench, size_t width, bool narrow)
 {
     int32_t dots[TILE_QUERIES][TILE_ROWS];
@@ -171,6 +207,7 @@ static nidus_bytes run_all(struct bench *bench, const struct kernels *kernels, s
     const size_t start = bench->recorded;
     run_floats(bench, dim);
     run_rows(bench, dim);
+    run_block(bench, dim);
     if (dim % 7 == 1 || dim == 511)
         run_keys(bench, dim % 600);
     run_tile(bench, round_up(dim, TILE_RUN), narrow);
