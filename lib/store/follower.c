@@ -3,8 +3,9 @@
  *  1. With a current head, a request compares a few of its words with what the snapshot has seen.
  *     If there are new commits it applies them; if there is a new writer it loads the store again.
  *  2. Without one there is normally no writer, but each request looks at the files all the same.
- *  3. A new manifest changes no answer, so it is loaded in the background. A request loads it
- *     only if the logs that it needs have gone, or to show what a compaction has done.
+ *  3. A new manifest holds the same records, so it is loaded in the background. A request loads it
+ *     only if the logs that it needs have gone, or to show what a compaction or the switch to a new
+ *     language has done.
  *
  * Locks, in order: `reloading`, `advancing`, the store's mutex. Changing `loaded` or `lease_end`
  * takes the last two, so either is enough to read them.

@@ -20,7 +20,7 @@ enum head_word {
     HEAD_PUBLISHED,  /* the last commit that readers must see */
     HEAD_EPOCH,      /* the first manifest generation of the latest writer */
     HEAD_GENERATION, /* the latest manifest */
-    HEAD_COMPACTED,  /* the manifest that the last compaction left, which requests must see */
+    HEAD_COMPACTED,  /* what a compaction or a new language left: requests must see that manifest */
     HEAD_SYNCED,     /* the last commit that is known to be synced */
     HEAD_SETTLED,    /* what HEAD_SYNCED was before the latest sync */
     HEAD_WORDS

@@ -75,6 +75,8 @@ int writer_install(struct writer *writer, struct manifest *manifest, nidus_error
         manifest_release(writer->durable);
         writer->durable = manifest_retain(manifest);
         head_store(&writer->head, HEAD_GENERATION, manifest->generation);
+        if (writer->switches_text)
+            head_store(&writer->head, HEAD_COMPACTED, manifest->generation);
         rc = switch_snapshot(writer, &draft, &position, err);
     }
     nidus_snapshot_release(draft);

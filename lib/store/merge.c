@@ -55,8 +55,10 @@ static int install(struct merge *merge)
     struct catalog catalog = {0};
     int rc = rewrite_apply(&merge->rewrite, &manifest->catalog, manifest->store_id, &catalog,
                            merge->err);
+    writer->switches_text = rewrite_has_stale_text(&merge->rewrite);
     if (rc == NIDUS_OK)
         rc = writer_install_catalog(writer, manifest, &catalog, merge->err);
+    writer->switches_text = false;
     catalog_release(&catalog);
     nidus_snapshot_release(now);
     return rc;

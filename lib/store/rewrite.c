@@ -3,6 +3,7 @@
 #include "base/mem.h"
 #include "store/part_builder.h"
 #include "store/settings.h"
+#include "store/slice_text.h"
 
 #include <stdlib.h>
 
@@ -200,6 +201,17 @@ bool rewrite_is_pointless(const struct rewrite *rewrite, const struct catalog *c
         wanted += job != NULL ? records_still_wanted(job, each) : 0;
     }
     return wanted * LEAST_WANTED_SHARE < records;
+}
+
+bool rewrite_has_stale_text(const struct rewrite *rewrite)
+{
+    for (size_t i = 0; i < rewrite->job_count; i++) {
+        const struct rewrite_job *job = &rewrite->jobs[i];
+        for (size_t j = 0; j < job->source_count; j++)
+            if (slice_text_is_stale(&job->sources[j], &job->collection->settings))
+                return true;
+    }
+    return false;
 }
 
 int rewrite_apply(const struct rewrite *rewrite, const struct catalog *catalog, uint64_t store_id,

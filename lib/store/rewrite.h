@@ -31,6 +31,9 @@ int rewrite_write(struct rewrite *rewrite, const struct engine *engine, uint64_t
  * may be called while the segment is being written. */
 bool rewrite_is_pointless(const struct rewrite *rewrite, const struct catalog *catalog);
 
+/* Whether it replaces a text index that is for another language or analyzer. */
+bool rewrite_has_stale_text(const struct rewrite *rewrite);
+
 /* Copies a catalog with the new parts in place of their sources, and without slices that have no
  * live record. It may be of a later commit than the sources: records that have died since then
  * are dead in the new parts too. Release `out` whatever the result. */

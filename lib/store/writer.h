@@ -54,7 +54,8 @@ struct writer {
     pthread_mutex_t installing;
     struct manifest *durable; /* the last one written; the current snapshot's, failures aside */
     const struct rewrite *merge_rewrite; /* while it is being written */
-    atomic_bool begun;                   /* it has its own log: see recover.c */
+    bool switches_text; /* the manifest that is being installed changes keyword answers */
+    atomic_bool begun;  /* it has its own log: see recover.c */
     bool head_is_ours;
 
     pthread_mutex_t committing;
@@ -152,7 +153,7 @@ void pace_wait(struct writer *writer, nidus_commit *const *commits, size_t count
 /* Writes the manifest, moves the store onto it, and removes the files that it leaves out. */
 int writer_install(struct writer *writer, struct manifest *manifest, nidus_error *err);
 
-/* Installs the current manifest's logs over other collections, which give the same answers. */
+/* Installs the current manifest's logs over other collections, which hold the same records. */
 int writer_install_catalog(struct writer *writer, const struct manifest *current,
                            const struct catalog *catalog, nidus_error *err);
 
