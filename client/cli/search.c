@@ -94,6 +94,8 @@ static enum status pack_vector_of(struct cli *cli, const char *id, struct sink *
         /* The bytes go back as they came, so it does not matter if they are floats or bits. */
         const uint8_t *record = json_member(nidus_client_result(cli->client, NULL), "records").body;
         const struct wire_value vector = json_member(record, "vector");
+        if (json_find(record, "chunks") != NULL)
+            return cli_fail(STATUS_BAD_INPUT, "record \"%s\" has chunks, and so no one vector", id);
         if (vector.type != WIRE_BINARY)
             return cli_fail(STATUS_BAD_INPUT, "record \"%s\" has no vector", id);
         pack_binary(args, vector.body, vector.length);
