@@ -50,6 +50,29 @@ START_TEST(several_collections_are_merged_and_their_text_is_escaped)
 }
 END_TEST
 
+START_TEST(imported_chunks_are_found_by_words_by_vector_and_by_both)
+{
+    static const char records[] = "{\"id\": \"a\", \"text\": \"set retryCount\", \"chunks\": ["
+                                  "{\"start\": 0, \"length\": 3, \"vector\": [1, 0]},"
+                                  "{\"start\": 4, \"length\": 10, \"vector\": [0, 0.5]}]}\n"
+                                  "{\"id\": \"b\", \"text\": \"two words\"}\n";
+    enter_scratch();
+    struct daemon writer = daemon_start(FLAGS("--dir", "store"));
+    write_file("notes.jsonl", records, strlen(records));
+    shell(0, NIDUS "import notes notes.jsonl");
+    ck_assert_str_eq(shell(0, NIDUS "search notes --text '-count'")->out,
+                     " SCORE  ID  TEXT\n0.6931  a   set retryCount\n");
+    assert_contains(shell(0, NIDUS "search notes --vector [0,1]")->out, "a   retryCount\n");
+    const char *json = shell(0, NIDUS "search --json --text word --vector [1,0]")->out;
+    assert_contains(json, "\"chunk\":{\"index\":0,\"start\":0,\"length\":3}");
+    assert_contains(json, "\"id\":\"b\"");
+    assert_contains(shell(0, NIDUS "call scan '{\"collection\": \"notes\"}'")->out,
+                    "\"length\":10,\"vector\":[0.0,0.5]}");
+    assert_contains(shell(3, NIDUS "search notes --like a")->err, "has chunks");
+    daemon_stop(&writer);
+}
+END_TEST
+
 static const struct {
     const char *command;
     int status;
@@ -153,6 +176,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_test(tests, search_prints_a_table_for_each_kind_of_query);
     tcase_add_test(tests, several_collections_are_merged_and_their_text_is_escaped);
+    tcase_add_test(tests, imported_chunks_are_found_by_words_by_vector_and_by_both);
     tcase_add_test(tests, each_failure_has_its_status_and_message);
     tcase_add_test(tests, a_daemon_without_standard_descriptors_logs_into_no_file_or_socket);
     tcase_add_test(tests, the_demo_runs_and_leaves_nothing_behind);

@@ -88,6 +88,34 @@ START_TEST(typed_calls_store_find_get_and_delete)
 }
 END_TEST
 
+START_TEST(words_are_searched_alone_or_with_a_vector)
+{
+    start();
+    const float vectors[] = {0, 0, 3, 4};
+    assert_ok(client,
+              nidus_client_upsert(client, "c", 2, STRINGS("near", "far"), vectors, DIM,
+                                  STRINGS("a cat", "two dogs"), STRINGS("{\"n\": 1}", NULL), NULL));
+    assert_ok(client, nidus_client_search_text(client, "c", "dog", NULL, 0, 5, NULL,
+                                               NIDUS_CLIENT_ALL_FIELDS, NULL));
+    ck_assert_uint_eq(nidus_client_rows(client), 1);
+    ck_assert_str_eq(nidus_client_row_text(client, 0, NULL), "two dogs");
+    ck_assert_double_gt(nidus_client_row_score(client, 0), 0);
+    ck_assert_double_nan(nidus_client_row_distance(client, 0));
+
+    assert_ok(client,
+              nidus_client_search_text(client, NULL, "dog", vectors, DIM, 5, NULL, 0, NULL));
+    ck_assert_uint_eq(nidus_client_rows(client), 2);
+    ck_assert_str_eq(nidus_client_row_id(client, 0, NULL), "far");
+    ck_assert_double_eq(nidus_client_row_distance(client, 0), 5);
+    assert_ok(client,
+              nidus_client_search_text(client, "c", "dog", NULL, 0, 5, "{\"n\": 1}", 0, NULL));
+    ck_assert_uint_eq(nidus_client_rows(client), 0);
+    assert_code(client, nidus_client_search_text(client, "c", NULL, NULL, DIM, 5, NULL, 0, NULL),
+                NIDUS_CLIENT_INVALID);
+    finish();
+}
+END_TEST
+
 #define BITS "[1,0,1,1,0,0,0,0,1,1,1,1,0,0,0,0,0,0,0,0,0,0,0,1,0,1,0,1,0,1,0,1]"
 
 START_TEST(json_follows_a_collection_from_floats_to_bits)
@@ -302,6 +330,7 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, typed_calls_store_find_get_and_delete);
+    tcase_add_test(tests, words_are_searched_alone_or_with_a_vector);
     tcase_add_test(tests, json_follows_a_collection_from_floats_to_bits);
     tcase_add_test(tests, the_first_write_after_a_restart_works);
     tcase_add_test(tests, parent_and_child_do_not_share_a_connection);

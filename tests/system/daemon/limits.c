@@ -1,7 +1,4 @@
-/* Each limit of the protocol, at its value and one past it, with the daemon's memory capped.
- *
- * A record cannot reach its own limit while it has no chunks: its fields' limits come first.
- */
+/* Each limit of the protocol, at its value and one past it, with the daemon's memory capped. */
 #include "system/daemon/talk.h"
 
 #include <stdio.h>
@@ -57,6 +54,27 @@ static void filters(msgpack_packer *packer, size_t size)
     pack_copies(packer, size, "{a: 1}");
 }
 
+static void chunks(msgpack_packer *packer, size_t size)
+{
+    pack_copies(packer, size, "{start: 0, length: 0, vector: [1]}");
+}
+
+/* Only with chunks can a record reach its limit before one of its fields does. */
+static void record(msgpack_packer *packer, size_t size)
+{
+    enum { DIM = 16384, CHUNKS = 760 };
+    msgpack_pack_map(packer, 3);
+    notation_pack(packer->data, "id: 1, text:");
+    string(packer, size - strlen("1") - sizeof(float) * CHUNKS * DIM);
+    notation_pack(packer->data, "chunks:");
+    msgpack_pack_array(packer, CHUNKS);
+    for (size_t i = 0; i < CHUNKS; i++) {
+        msgpack_pack_map(packer, 3);
+        notation_pack(packer->data, "start: 0, length: 1, vector:");
+        floats(packer, DIM);
+    }
+}
+
 #define RECORD(fields) "{collection: c, records: [{" fields "}]}"
 #define FILTER(filter) "{collection: c, filter: " filter "}"
 
@@ -87,6 +105,9 @@ static const struct limit {
     {"upsert", RECORD("attrs: {a: @}"), nested_lists, 16 - 1, "16 levels"},
     {"search", "{collection: c, vector: [1], k: @}", number, 10000, "the limit is 10000"},
     {"search", "{collection: c, vector: [1], offset: @}", number, 100000, "the limit is 100000"},
+    {"upsert", RECORD("chunks: @"), chunks, 65536, "records[0].chunks has 65537 items"},
+    {"search", "{collection: wide, text: @}", string, 65536, "the limit is 65536"},
+    {"search", "{collection: c, vector: [1], depth: @}", number, 110000, "the limit is 110000"},
     {"count", FILTER("{$or: @}"), filters, 1024, "1024"},
     {"count", FILTER("{a: {$in: @}}"), zeros, 100000, "100000"},
     {"count", FILTER("{a: {$in: [1], $all: @}}"), zeros, 100000 - 1, "100000"},
@@ -144,6 +165,23 @@ START_TEST(one_past_a_limit_changes_nothing_and_the_limit_itself_is_served)
         ck_assert_uint_eq(figure(&served.rpc, "info", "", "seq"), seq);
         check_served(&served.rpc, limit, limit->most);
     }
+    stop(&served);
+}
+END_TEST
+
+START_TEST(a_record_may_have_48_mebibytes_and_no_more)
+{
+    static const struct limit whole = {
+        .method = "upsert", .args = "{collection: wide, records: [@]}", .filler = record};
+    struct served served = start_capped(CAP_BYTES);
+    const struct rpc_reply reply = try_size(&served.rpc, &whole, 48 * MEBIBYTE + 1);
+    check_error(&reply, "too_large",
+                "records[0]: the record has 50331649 bytes; the limit is 50331648");
+    check_served(&served.rpc, &whole, 48 * MEBIBYTE);
+    expect_error(&served.rpc, "update", "{collection: wide, records: [{id: 1, attrs: {}}]}",
+                 "too_large", "the limit is 50331648");
+    call(&served.rpc, "get", "{collection: wide, ids: [1]}");
+    call(&served.rpc, "drop_collection", "{collection: wide}");
     stop(&served);
 }
 END_TEST
@@ -263,6 +301,7 @@ void add_tests(TCase *tests)
         tcase_add_loop_test(tests,
                             a_message_at_a_wire_limit_is_served_and_one_past_it_ends_the_connection,
                             0, LENGTH(wire_limits));
+        tcase_add_test(tests, a_record_may_have_48_mebibytes_and_no_more);
         tcase_add_test(tests, a_reply_may_have_64_mebibytes_and_no_more);
         tcase_add_test(tests, a_reply_may_have_8_million_values_and_no_more);
     }

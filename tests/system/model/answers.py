@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 from daemons import Daemon, Map, Refused
 from filters import key_of
-from ranking import COSINE_ROUNDING, Ranking
+from ranking import ROUNDING, Ranking
 from store import Store
+from words import highlights
 
 Result = TypeVar("Result")
 
@@ -64,29 +65,51 @@ def scan_pages(daemon: Daemon, args: Map, limit: int) -> Map:
         assert len(page["records"]) == limit, "a short page is not the last"
 
 
-def check_hit(hit: Map, ranking: Ranking, rank: int, include: Any, store: Store) -> None:
-    allowed = {(each.collection, each.key): each for each in ranking.allowed_at(rank)}
-    wanted = allowed.get((hit["collection"], key_of(hit["id"])))
+def check_hit(hit: Map, ranking: Ranking, rank: int, args: Map, store: Store) -> None:
+    allowed = {(each.collection, each.key, each.chunk): each for each in ranking.allowed_at(rank)}
+    wanted = allowed.get((hit["collection"], key_of(hit["id"]), hit.get("chunk", {}).get("index")))
     assert wanted is not None, f"rank {rank} is {hit}, not {list(allowed.values())}"
 
-    rounding = 0 if wanted.cosine_terms is None else COSINE_ROUNDING
+    rounding = 0 if wanted.rounded_from is None else ROUNDING
     assert abs(hit["score"] - wanted.score) <= rounding, f"{hit} should be {wanted}"
-    assert abs(hit["distance"] - wanted.distance) <= rounding, f"{hit} should be {wanted}"
+    checked = {"collection", "score"}
+    if wanted.distance is not None:
+        assert abs(hit["distance"] - wanted.distance) <= rounding, f"{hit} should be {wanted}"
+        checked.add("distance")
 
     collection = store.find(wanted.collection)
-    record = {name: hit[name] for name in hit.keys() - {"collection", "score", "distance"}}
-    check_identical(record, collection.show(collection.records[wanted.key], include), "hit")
+    shown = collection.show_hit(wanted.key, wanted.chunk, args.get("include", ("attrs", "text")))
+    if args.get("highlight"):
+        text = collection.records[wanted.key]["text"]
+        shown["highlights"] = highlights(args["text"], text, collection.text["language"])
+    check_identical({name: hit[name] for name in hit.keys() - checked}, shown, "hit")
+
+
+def page_of(args: Map) -> slice:
+    return slice(args.get("offset", 0), args.get("offset", 0) + args.get("k", DEFAULT_K))
+
+
+def check_figures(got: Map, args: Map, total: int, skipped: list[str]) -> None:
+    check_identical(got["exact"], True, "exact")
+    check_identical(got.get("total"), total if args.get("total") else None, "total")
+    check_identical(got.get("skipped", []), skipped, "skipped")
 
 
 def check_search(got: Map, ranking: Ranking, args: Map, store: Store) -> None:
     hits = got["hits"]
-    ranks = range(len(ranking.candidates))[args.get("offset", 0) :][: args.get("k", DEFAULT_K)]
+    ranks = range(len(ranking.candidates))[page_of(args)]
     assert len(hits) == len(ranks), f"{len(hits)} hits, not {len(ranks)}"
     for hit, rank in zip(hits, ranks, strict=True):
-        check_hit(hit, ranking, rank, args.get("include", ("attrs", "text")), store)
+        check_hit(hit, ranking, rank, args, store)
 
-    order = [(-hit["score"], key_of(hit["collection"]), key_of(hit["id"])) for hit in hits]
+    order = [
+        (
+            -hit["score"],
+            key_of(hit["collection"]),
+            key_of(hit["id"]),
+            hit.get("chunk", {}).get("index"),
+        )
+        for hit in hits
+    ]
     assert order == sorted(set(order)), "hits repeat or are out of order"
-    check_identical(got["exact"], True, "exact")
-    check_identical(got.get("total"), ranking.total if args.get("total") else None, "total")
-    check_identical(got.get("skipped", []), ranking.skipped, "skipped")
+    check_figures(got, args, len(ranking.matches), ranking.skipped)

@@ -11,6 +11,7 @@ from typing import Any
 from daemons import Map, Refused
 from filters import key_of
 from store import FIELDS, Collection, Store, encode_vector
+from words import DEFAULT_TEXT, TERMS
 
 METRICS = ("cosine", "dot", "euclidean", "manhattan", "hamming")
 COLLECTIONS = ("docs", "Docs", "a/../b", "é")
@@ -20,6 +21,10 @@ STRINGS = ("", "a", "ab", "b", "7", "src/a.c", "src/é/b.h", "É", "😀", "2020
 NUMBERS = (0, -0.0, 1, 1.0, 1.5, 7, -1, 2**53, 2**53 + 1, 2.0**53, -(2**63), 2**64 - 1, 2.0**64)
 PATTERNS = ("*", "?", "a*", "*.[ch]", "src/?/*", "[!a]*", "[^0-4]?", "*1*?", "*[2-7]", "")
 ID_COUNT = 700
+CHUNKED = ("docs", "é")
+GAPS = (" ", " ", ", ", "😀", "\n")
+TEXT_SETTINGS = (DEFAULT_TEXT, {"language": "none", "k1": 2.0, "b": 1.0})
+GRAPH = {"kind": "hnsw", "m": 4, "ef_construction": 8}
 
 Request = tuple[str, Map]
 
@@ -86,13 +91,23 @@ class Generator(Random):
         vector = self.components(collection)
         return vector if self.chance(0.5) else encode_vector(tuple(vector), collection.metric)
 
-    def fields(self, collection: Collection, probability: float) -> Map:
-        return self.some(
-            probability,
-            vector=lambda: self.vector(collection),
-            text=lambda: self.choice(STRINGS),
-            attrs=self.attrs,
+    def text(self, most: int = 7) -> str:
+        words = self.choices(list(TERMS), range(len(TERMS), 0, -1), k=self.randint(0, most))
+        gap = self.choice(GAPS)
+        return gap.join(words) + self.choice(("", gap))
+
+    def chunk(self, collection: Collection, text: str) -> Map:
+        start, end = sorted(len(text[: self.randint(0, len(text))].encode()) for _ in range(2))
+        return {"start": start, "length": end - start, "vector": self.vector(collection)}
+
+    def fields(self, name: str, shape: Collection, probability: float) -> Map:
+        fields = self.some(
+            probability, vector=lambda: self.vector(shape), text=self.text, attrs=self.attrs
         )
+        if name in CHUNKED and "vector" in fields and self.chance(0.2):
+            del fields["vector"]
+            fields["chunks"] = self.several(lambda: self.chunk(shape, fields.get("text", "")), 0, 4)
+        return fields
 
     # Filters
 
@@ -136,15 +151,16 @@ class Generator(Random):
     def upsert(self, name: str, most: int) -> Request:
         known = self.store.named.get(name, Collection())
         shape = Collection(known.metric, known.dim or self.dim(known.metric))
-        records = self.several(lambda: {"id": self.id()} | self.fields(shape, 0.9), 1, most)
+        records = self.several(lambda: {"id": self.id()} | self.fields(name, shape, 0.9), 1, most)
         if self.chance(0.05):
             records.append({"id": self.id(), "vector": [1] * 16})
         return "upsert", {"collection": name, "records": records}
 
-    def change(self, collection: Collection, shape: Collection) -> Map:
-        record = {"id": self.known_id(collection)} | self.fields(shape, 0.4)
+    def change(self, name: str, collection: Collection, shape: Collection) -> Map:
+        record = {"id": self.known_id(collection)} | self.fields(name, shape, 0.4)
         if self.chance(0.2):
-            record["remove"] = [name for name in self.subset(FIELDS) if name not in record]
+            given = {*record, "vector"} if "chunks" in record else set(record)
+            record["remove"] = [field for field in self.subset(FIELDS) if field not in given]
         elif self.chance(0.3):
             record["unset"] = [n for n in self.subset(NAMES) if n not in record.get("attrs", {})]
         return record
@@ -156,7 +172,7 @@ class Generator(Random):
         makers: dict[str, tuple[int, Callable[[], Map]]] = {
             "update": (
                 20,
-                lambda: {"records": self.several(lambda: self.change(known, shape), 1, 5)},
+                lambda: {"records": self.several(lambda: self.change(name, known, shape), 1, 5)},
             ),
             "delete": (12, lambda: {"ids": self.several(lambda: self.known_id(known), 0, 8)}),
             "delete_where": (4, lambda: {"filter": {"$and": [self.filter(), self.filter()]}}),
@@ -221,6 +237,10 @@ class Generator(Random):
             if self.chance(0.6):
                 others = [n for n in self.subset(self.store.named) if n != name]
                 args["collection"] = [*others[:2], name] if name in self.store.named else [name]
+        asked = args.get("collection", list(self.store.named))
+        searched = [asked] if isinstance(asked, str) else asked
+        if any(each.index and n in searched for n, each in self.store.named.items()):
+            args["exact"] = True
         return (
             args
             | self.include()
@@ -231,5 +251,23 @@ class Generator(Random):
                 offset=lambda: self.choice((0, 1, 5, 90)),
                 total=lambda: True,
                 exact=lambda: True,
+                per_record=lambda: self.choice((1, 2, 3)),
+            )
+        )
+
+    def keyword_query(self) -> Map:
+        args = self.query() | {"text": self.text(4)} | self.some(0.3, highlight=lambda: True)
+        del args["vector"]
+        return args
+
+    def hybrid_query(self) -> Map:
+        return (
+            self.query()
+            | {"text": self.text(4)}
+            | self.some(
+                0.5,
+                fusion=lambda: self.choice(("rrf", "linear", "linear")),
+                alpha=lambda: self.choice((0, 0.3, 1)),
+                depth=lambda: self.choice((1, 3, 20)),
             )
         )

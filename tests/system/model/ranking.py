@@ -1,7 +1,7 @@
-"""Search by scoring every vector.
+"""Search by scoring every vector or every text.
 
 The run's components are small multiples of a power of two, so every sum is exact in any order, and
-scores must agree to the bit. Only cosine's last division can be done in more than one way.
+scores must agree to the bit. Only cosine's last division and BM25 can be done in more than one way.
 """
 
 from __future__ import annotations
@@ -12,9 +12,11 @@ from operator import mul, sub
 
 from daemons import Map, Refused
 from filters import key_of
-from store import Collection, Store, Vector, decode_vector
+from store import Collection, Store, Vector, decode_vector, vectors_of
+from words import Bm25
 
-COSINE_ROUNDING = 1e-12
+ROUNDING = 1e-12
+RANK_OFFSET = 60
 
 
 @dataclass
@@ -22,23 +24,25 @@ class Candidate:
     collection: str
     key: bytes
     score: float
-    distance: float
-    cosine_terms: tuple[float, float] | None = None  # equal terms must give equal scores
+    distance: float | None
+    rounded_from: tuple[float, ...] | None = None  # where these are equal, so must the scores be
+    chunk: int | None = None
 
 
 @dataclass
 class Ranking:
     candidates: list[Candidate]  # best first, within the thresholds
-    total: int
+    matches: set[tuple[str, bytes]]  # before the thresholds
+    searched: list[str]
     skipped: list[str]
 
     def allowed_at(self, rank: int) -> list[Candidate]:
         """The one hit that belongs here, or all those between which rounding decides."""
         wanted = self.candidates[rank]
-        if wanted.cosine_terms is None:
+        if wanted.rounded_from is None:
             return [wanted]
-        close = [c for c in self.candidates if abs(c.score - wanted.score) < COSINE_ROUNDING]
-        return close if len({c.cosine_terms for c in close}) > 1 else [wanted]
+        close = [c for c in self.candidates if abs(c.score - wanted.score) < ROUNDING]
+        return close if len({c.rounded_from for c in close}) > 1 else [wanted]
 
 
 def score(metric: str, query: Vector, vector: Vector, name: str, key: bytes) -> Candidate:
@@ -68,6 +72,8 @@ def choose_collections(store: Store, args: Map) -> tuple[list[str], list[str]]:
     asked = args.get("collection", sorted(store.named, key=key_of))
     names = [asked] if isinstance(asked, str) else asked
     found = {name: store.find(name) for name in names}
+    if "vector" not in args:
+        return names, []
     skipped = [name for name in names if not fits(found[name], args["vector"])]
     if "collection" not in args:
         skipped = [name for name in names if name in skipped or found[name].dim is None]
@@ -77,16 +83,63 @@ def choose_collections(store: Store, args: Map) -> tuple[list[str], list[str]]:
     return searched, skipped
 
 
-def rank(store: Store, args: Map) -> Ranking:
-    searched, skipped = choose_collections(store, args)
+def score_vectors(store: Store, name: str, args: Map) -> list[Candidate]:
+    collection = store.find(name)
+    query = decode_vector(args["vector"], collection.metric)
     scored = []
-    for name in searched:
-        collection = store.find(name)
-        query = decode_vector(args["vector"], collection.metric)
-        for key in collection.select(args.get("filter")):
-            if vector := collection.records[key].get("vector"):
-                scored.append(score(collection.metric, query, vector, name, key))
-    scored.sort(key=lambda c: (-c.score, key_of(c.collection), c.key))
+    for key in collection.select(args.get("filter")):
+        record = collection.records[key]
+        own = [score(collection.metric, query, each, name, key) for each in vectors_of(record)]
+        for index, candidate in enumerate(own):
+            candidate.chunk = index if "chunks" in record else None
+        scored += sorted(own, key=lambda c: -c.score)[: args.get("per_record", 1)]
+    return scored
+
+
+def score_texts(store: Store, names: list[str], args: Map) -> list[Candidate]:
+    collections = [store.find(name) for name in names]
+    if not collections:
+        return []
+    if any(each.text != collections[0].text for each in collections):
+        raise Refused("invalid")
+    texts = [record.get("text", "") for each in collections for record in each.records.values()]
+    bm25 = Bm25(args["text"], texts, collections[0].text)
+    return [
+        Candidate(name, key, scored[0], None, scored[1])
+        for name, collection in zip(names, collections, strict=True)
+        for key in collection.select(args.get("filter"))
+        if (scored := bm25.score(collection.records[key].get("text", "")))
+    ]
+
+
+def rank(store: Store, args: Map) -> Ranking:
+    """For a vector or a text, but not both."""
+    searched, skipped = choose_collections(store, args)
+    if "vector" in args:
+        scored = [each for name in searched for each in score_vectors(store, name, args)]
+    else:
+        scored = score_texts(store, searched, args)
+    scored.sort(key=lambda c: (-c.score, key_of(c.collection), c.key, c.chunk))
     floor, ceiling = args.get("min_score", -math.inf), args.get("max_distance", math.inf)
-    within = [c for c in scored if c.score >= floor and c.distance <= ceiling]
-    return Ranking(within, len(scored), skipped)
+    within = [c for c in scored if c.score >= floor and (c.distance or 0) <= ceiling]
+    return Ranking(within, {(c.collection, c.key) for c in scored}, searched, skipped)
+
+
+def fuse(by_vector: list[Map], by_text: list[Map], args: Map) -> list[Map]:
+    """The hits of a hybrid search, from those of its two legs."""
+    alpha = args.get("alpha", 0.5)
+    fused: dict[tuple[bytes, bytes], Map] = {}
+    for hits, weight, leg in (
+        (by_vector, alpha, "vector_score"),
+        (by_text, 1 - alpha, "text_score"),
+    ):
+        for place, hit in enumerate(hits, 1):
+            share = weight / (RANK_OFFSET + place)
+            if args.get("fusion") == "linear":
+                best, worst = hits[0]["score"], hits[-1]["score"]
+                share = weight * ((hit["score"] - worst) / (best - worst) if best > worst else 1)
+            key = key_of(hit["collection"]), key_of(hit["id"])
+            joint = fused.setdefault(key, hit | {"score": 0.0})
+            joint["score"] += share
+            joint[leg] = hit["score"]
+    return [fused[key] for key in sorted(fused, key=lambda key: (-fused[key]["score"], key))]

@@ -16,23 +16,36 @@ from pathlib import Path
 from signal import SIGKILL, SIGTERM
 from typing import Any
 
-from answers import check_result, check_search, outcome, scan_pages
+from answers import (
+    check_figures,
+    check_identical,
+    check_result,
+    check_search,
+    outcome,
+    page_of,
+    scan_pages,
+)
 from daemons import Daemon, Map, Refused
-from generate import COLLECTIONS, METRICS, Generator
-from ranking import rank
+from generate import COLLECTIONS, GRAPH, METRICS, TEXT_SETTINGS, Generator
+from ranking import fuse, rank
 from store import Store
 
 DEFAULT_SEED = 1
 DEFAULT_STEPS = 1000
 MANY_VECTORS = 300
+DEFAULT_DEPTH = 100  # of a leg, and more than any k of the run
 OPENING_SEARCHES = 60  # before a random write can empty the large collection
-THRESHOLD_MARGIN = 1e-9  # keeps a threshold clear of cosine's rounding
+THRESHOLD_MARGIN = 1e-9  # keeps a threshold clear of rounding
 
 # A run that never met one of these proves less than it claims.
 MUST_MEET = (
     *(f"hits among many indexed vectors under {metric}" for metric in METRICS),
     "hits from several collections",
     "tied hits",
+    "several chunks of one record",
+    "keyword hits",
+    "hits from both legs",
+    "exact hits beside a graph",
     "refused batch",
     "refused search",
 )
@@ -95,12 +108,13 @@ class Run:
         if isinstance(ranking, Refused) or not ranking.candidates:
             return {}
         hit = self.random.choice(ranking.candidates[:20])
+        if hit.distance is None:
+            return {"min_score": hit.score - THRESHOLD_MARGIN}
         margin = THRESHOLD_MARGIN if self.store.find(hit.collection).metric == "cosine" else 0
         bounds = [{"min_score": hit.score - margin}, {"max_distance": hit.distance + margin}]
         return self.random.choice(bounds)
 
-    def search(self) -> None:
-        args = self.random.query()
+    def search(self, args: Map) -> None:
         if self.random.chance(0.25):
             args |= self.threshold(args)
         wanted = outcome(lambda: rank(self.store, args))
@@ -119,14 +133,56 @@ class Run:
             assert [result["hits"] for result in results] == [answers[0]] * 2
             self.note_hits(answers[0])
 
+    def leg_hits(self, args: Map) -> list[Map]:
+        got = self.writer.call("search", args)
+        check_search(got, rank(self.store, args), args, self.store)
+        return list(got["hits"])
+
+    def hybrid_search(self) -> None:
+        """Rounding may decide a leg's ranks, so it fuses the legs as a daemon gives them."""
+        args = self.random.hybrid_query()
+        leg: Map = {
+            name: args[name] for name in ("collection", "filter", "include") if name in args
+        }
+        leg |= {"k": args.get("depth", DEFAULT_DEPTH), "exact": True}
+        vector_leg = leg | {"vector": args["vector"]}
+        by_vector = outcome(lambda: rank(self.store, vector_leg))
+        by_text = by_vector
+        if not isinstance(by_vector, Refused):
+            text_leg = leg | {"text": args["text"], "collection": by_vector.searched}
+            by_text = outcome(lambda: rank(self.store, text_leg))
+        daemon = self.random.choice(self.daemons)
+        got = self.ask(daemon, "search", args, by_text, partial(daemon.call, "search", args))
+        if got is None or isinstance(by_vector, Refused) or isinstance(by_text, Refused):
+            return
+        text_hits = self.leg_hits(text_leg) if by_vector.searched else []
+        hits = fuse(self.leg_hits(vector_leg), text_hits, args)[page_of(args)]
+        check_identical(got["hits"], hits, "hits")
+        check_figures(got, args, len(by_vector.matches | by_text.matches), by_vector.skipped)
+        self.met["hits from both legs"] += any(
+            {"vector_score", "text_score"} < set(h) for h in hits
+        )
+
+    def search_by_text(self) -> None:
+        if self.random.chance(0.7):
+            self.search(self.random.keyword_query())
+        else:
+            self.hybrid_search()
+
     def note_hits(self, hits: list[Map]) -> None:
         names = sorted({hit["collection"] for hit in hits})
         self.met["hits from several collections"] += len(names) > 1
         self.met["tied hits"] += len({hit["score"] for hit in hits}) < len(hits)
+        records = {(hit["collection"], hit["id"]) for hit in hits}
+        self.met["several chunks of one record"] += len(records) < len(hits)
+        if hits and "distance" not in hits[0]:
+            self.met["keyword hits"] += 1
+            return
         for name in names:
             state = self.daemons[0].call("describe", {"collection": name})
             if state["vectors"] - state["unindexed"] >= MANY_VECTORS:
                 self.met[f"hits among many indexed vectors under {state['metric']}"] += 1
+                self.met["exact hits beside a graph"] += state["index"]["kind"] == "hnsw"
 
     def compact(self, args: Map) -> None:
         self.doing = f"compact {args}"
@@ -141,7 +197,8 @@ class Run:
         self.doing = f"restarting {daemon.name}"
         daemon.stop(self.random.choice((SIGTERM, SIGKILL)))
         self.daemons.remove(daemon)
-        self.search()
+        self.search(self.random.query())
+        self.search(self.random.keyword_query())
         daemon.start()
         self.daemons.append(daemon)
         self.read_everything()
@@ -167,22 +224,30 @@ class Run:
         """Replaces all collections but one, and fills one of them enough to be given codes."""
         self.random.metric = metric
         names = self.random.sample(COLLECTIONS, len(COLLECTIONS) - 1)
+        turn = METRICS.index(metric)
         for name in names:
             self.write("drop_collection", {"collection": name})
-            settings = {"metric": metric, "dim": self.random.dim(metric)}
+            settings: Map = {"metric": metric, "dim": self.random.dim(metric)}
+            settings |= {"text": TEXT_SETTINGS[turn % 2]} | (
+                {"index": GRAPH} if turn % 3 == 0 else {}
+            )
             self.write("create_collection", {"collection": name} | settings)
         while self.store.describe(names[0])["vectors"] < 1.5 * MANY_VECTORS:
             self.write(*self.random.upsert(names[0], 400))
         self.compact({})
         for name in names:
             self.write(*self.random.upsert(name, 40))
-        for _ in range(OPENING_SEARCHES):
-            self.search()
+        for number in range(OPENING_SEARCHES):
+            self.search(self.random.query())
+            if number % 3 == 0:
+                self.search_by_text()
 
     def step(self) -> None:
         self.write(*self.random.write())
         self.read(*self.random.read())
-        self.search()
+        self.search(self.random.query())
+        if self.random.chance(0.3):
+            self.search_by_text()
         if self.random.chance(0.02):
             self.restart()
         if self.random.chance(0.005):

@@ -9,6 +9,7 @@ from typing import Any
 
 from daemons import Map, Refused
 from filters import key_of, matches
+from words import DEFAULT_TEXT
 
 FIELDS = ("attrs", "text", "vector")
 Vector = tuple[float, ...]
@@ -30,27 +31,68 @@ def encode_vector(vector: Vector, metric: str) -> bytes:
     return struct.pack(f"<{len(vector)}f", *vector)
 
 
+def passage(record: Map, chunk: Map) -> str:
+    text: bytes = record.get("text", "").encode()
+    start, end = chunk["start"], chunk["start"] + chunk["length"]
+    if end > len(text) or any(text[at] & 0xC0 == 0x80 for at in (start, end) if at < len(text)):
+        raise Refused("invalid")
+    return text[start:end].decode()
+
+
+def vectors_of(record: Map) -> list[Vector]:
+    if "chunks" in record:
+        return [chunk["vector"] for chunk in record["chunks"]]
+    return [record["vector"]] if "vector" in record else []
+
+
 @dataclass
 class Collection:
     metric: str = "cosine"
     dim: int | None = None
+    index: Map | None = None
+    text: Map = field(default_factory=lambda: DEFAULT_TEXT)
     meta: Map = field(default_factory=dict)
     records: dict[bytes, Map] = field(default_factory=dict)
 
-    def accept(self, given: Map) -> Map:
-        record = {name: given[name] for name in ("id", *FIELDS) if name in given}
-        if "vector" in record:
-            record["vector"] = decode_vector(record["vector"], self.metric)
-            self.dim = self.dim or len(record["vector"])
-            if len(record["vector"]) != self.dim:
-                raise Refused("invalid")
-        return record
+    def decoded(self, holder: Map) -> Map:
+        vector = decode_vector(holder["vector"], self.metric)
+        self.dim = self.dim or len(vector)
+        if len(vector) != self.dim:
+            raise Refused("invalid")
+        return holder | {"vector": vector}
+
+    def encoded(self, holder: Map) -> Map:
+        return holder | {"vector": encode_vector(holder["vector"], self.metric)}
+
+    def accept(self, given: Map, old: Map) -> Map:
+        """What the given fields make of the old record."""
+        gone = set(given.get("remove", []))
+        if {"vector", "chunks"} & {*gone, *given}:
+            gone |= {"vector", "chunks"}
+        record = {name: old[name] for name in old if name not in gone}
+        record |= {name: given[name] for name in ("id", *FIELDS) if name in given}
+        if given.get("chunks"):
+            record["chunks"] = [self.decoded(chunk) for chunk in given["chunks"]]
+        for chunk in record.get("chunks", []):
+            passage(record, chunk)
+        return self.decoded(record) if "vector" in given else record
 
     def show(self, record: Map, include: Any) -> Map:
         shown = {name: record[name] for name in ("id", *include) if name in record}
-        if "vector" in shown:
-            shown["vector"] = encode_vector(shown["vector"], self.metric)
-        return shown
+        if "vector" in include and "chunks" in record:
+            shown["chunks"] = [self.encoded(chunk) for chunk in record["chunks"]]
+        return self.encoded(shown) if "vector" in shown else shown
+
+    def show_hit(self, key: bytes, index: int | None, include: Any) -> Map:
+        record = dict(self.records[key])
+        chunks = record.pop("chunks", [])
+        if index is None:
+            return self.show(record, include)
+        chunk = chunks[index]
+        if "text" in record:
+            record["text"] = passage(record, chunk)
+        place = {"index": index, "start": chunk["start"], "length": chunk["length"]}
+        return self.show(record | {"vector": chunk["vector"]}, include) | {"chunk": place}
 
     def select(self, filter_: Map | None) -> list[bytes]:
         return [key for key, record in self.records.items() if matches(filter_ or {}, record)]
@@ -110,7 +152,7 @@ class Store:
         replaced = 0
         for given in records:
             replaced += key_of(given["id"]) in target.records
-            target.records[key_of(given["id"])] = target.accept(given)
+            target.records[key_of(given["id"])] = target.accept(given, {})
         return {"count": len(records), "replaced": replaced, "ids": [r["id"] for r in records]}
 
     def update(self, collection: str, records: list[Map]) -> Map:
@@ -119,12 +161,10 @@ class Store:
             old = target.records.get(key_of(given["id"]))
             if old is None:
                 raise Refused("not_found")
-            new = old | target.accept(given)
+            new = target.accept(given, old)
             if "attrs" in new:
                 merged = old.get("attrs", {}) | given.get("attrs", {})
                 new["attrs"] = {k: v for k, v in merged.items() if k not in given.get("unset", [])}
-            for name in given.get("remove", []):
-                new.pop(name, None)
             target.records[key_of(given["id"])] = new
         return {"count": len(records)}
 
@@ -142,8 +182,13 @@ class Store:
 
     def describe(self, collection: str) -> Map:
         found = self.find(collection)
-        vectors = sum("vector" in record for record in found.records.values())
-        settings = {"name": collection, "metric": found.metric, "dim": found.dim}
+        vectors = sum(len(vectors_of(record)) for record in found.records.values())
+        settings = {
+            "name": collection,
+            "metric": found.metric,
+            "dim": found.dim,
+            "text": found.text,
+        }
         return settings | {"count": len(found.records), "vectors": vectors}
 
     def collections(self) -> Map:
