@@ -11,6 +11,13 @@ enum { MOST_POSTINGS = 1500, DOCUMENTS = 1 << 18 };
 
 static const struct language english = {"english"};
 
+static const struct kernels *some_kernels(uint64_t choice)
+{
+    const struct kernels *sets[KERNEL_SETS_MAX];
+    const size_t count = kernels_supported(sets);
+    return sets[choice % count];
+}
+
 struct list {
     uint32_t count;
     uint32_t numbers[MOST_POSTINGS];
@@ -53,8 +60,8 @@ static void check_decoding(struct postings *postings, const struct list *list,
             fmin(bm25_bound(&bm25, 1, postings->impacts),
                  bm25_bound(&bm25, 1, postings_skip(postings, postings->block).impacts));
         for (uint32_t i = 0; i < postings->count; i++, done++) {
-            REQUIRE(postings->numbers[i] == list->numbers[done] &&
-                        postings->frequencies[i] == list->frequencies[done],
+            REQUIRE(postings->decoded.numbers[i] == list->numbers[done] &&
+                        postings->decoded.frequencies[i] == list->frequencies[done],
                     "posting %u of %u is wrong", done, list->count);
             REQUIRE(bm25_share(&bm25, 1, list->frequencies[done], lengths[list->numbers[done]]) <=
                         bound,
@@ -98,10 +105,13 @@ START_TEST(postings_read_back_in_turn_and_by_probing_within_their_bounds)
             posting_writer_add(&writer, list.numbers[i], list.frequencies[i]);
         posting_writer_end(&writer);
         const struct posting_list place = {0, bytes.size, list.count};
-        buffer_append_u64(&bytes, rng_next(&rng)); /* whatever follows must not matter */
+        while (bytes.size < place.size + TEXT_PADDING)
+            buffer_append_u64(&bytes, rng_next(&rng)); /* whatever follows must not matter */
 
         const struct region region = {.bytes = bytes.data, .length = bytes.size};
-        const struct text_index index = {.region = &region, .head.documents = writer.documents};
+        const struct text_index index = {.kernels = some_kernels(rng_next(&rng)),
+                                         .region = &region,
+                                         .head.documents = writer.documents};
         struct postings postings;
         open_postings(&index, place, &postings);
         check_decoding(&postings, &list, lengths);
@@ -219,7 +229,7 @@ START_TEST(an_index_has_just_the_analyzers_terms_whatever_its_cache_holds)
     nidus_error err;
     const struct region region = {.bytes = bytes.data, .length = bytes.size};
     struct text_index index;
-    assert_ok(text_index_open(&region, TEXTS, &index, &err));
+    assert_ok(text_index_open(some_kernels(0), &region, TEXTS, &index, &err));
     struct lexicon seen = {0};
     uint64_t due = 0;
     uint64_t stored = 0;
@@ -251,7 +261,7 @@ static int take_offer(void *context, uint32_t document, double score, double *ba
     return NIDUS_OK;
 }
 
-static int rank_in(nidus_bytes bytes)
+static int rank_in(const struct kernels *kernels, nidus_bytes bytes)
 {
     static const char *const words[] = {"each", "often", "w17", "w9"};
     const struct region region = {.bytes = bytes.data, .length = bytes.size};
@@ -260,7 +270,7 @@ static int rank_in(nidus_bytes bytes)
     struct rank_term terms[COUNT_OF(words)];
     struct rank rank = {&index, &bm25, terms, .bar = 1, .offer = take_offer};
     nidus_error err;
-    int rc = text_index_open(&region, FORGED_TEXTS, &index, &err);
+    int rc = text_index_open(kernels, &region, FORGED_TEXTS, &index, &err);
     for (size_t i = 0; rc == NIDUS_OK && i < COUNT_OF(words); i++) {
         struct rank_term *term = &terms[rank.term_count];
         term->weight = 0.5 + 4 * (double)i;
@@ -285,12 +295,12 @@ START_TEST(forged_bytes_are_refused_or_read_within_the_index)
     for (size_t round = 0; round < 8 * sound.size; round++) {
         memcpy(bytes, sound.data, sound.size);
         bytes[round / 8] = round % 8 < 2 ? (uint8_t) - (round % 8) : (uint8_t)rng_next(&rng);
-        const int rc = rank_in(bytes_of(bytes, sound.size));
+        const int rc = rank_in(some_kernels(round), bytes_of(bytes, sound.size));
         REQUIRE(rc == NIDUS_OK || rc == NIDUS_CORRUPT, "byte %zu gives the code %d", round / 8, rc);
         refusals += rc != NIDUS_OK;
     }
     ck_assert_uint_gt(refusals, 0);
-    ck_assert_int_eq(rank_in(buffer_bytes(&sound)), NIDUS_OK);
+    ck_assert_int_eq(rank_in(some_kernels(0), buffer_bytes(&sound)), NIDUS_OK);
     free(bytes);
     buffer_free(&sound);
 }
