@@ -81,9 +81,8 @@ class Bm25s:
     def prepare(self, queries: list[str]) -> Timed:
         tokens = self._tokens(queries, ids=False)
 
-        def search() -> list[list[int]]:
-            found = self._index.retrieve(tokens, k=K, n_threads=1, show_progress=False)
-            return list(found.documents)
+        def search(some: Any) -> list[list[int]]:
+            return list(self._index.retrieve(some, k=K, n_threads=1, show_progress=False).documents)
 
-        self._index.retrieve(tokens[:2], k=K, n_threads=1, show_progress=False)  # compiles
-        return search
+        search(tokens[:2])  # compiles
+        return lambda: search(tokens)
