@@ -1,4 +1,4 @@
-/* JSON Lines: one record, {"id", "vector", "text", "attrs"}, on each line. */
+/* JSON Lines: one record, as the protocol has it, on each line. */
 #include "client/cli/source.h"
 
 static enum status next(struct source *source)

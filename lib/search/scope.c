@@ -46,6 +46,12 @@ static const struct collection *first_with_vectors(const struct scope *scope)
     return NULL;
 }
 
+static bool serves_only_words(const struct collection *collection, const nidus_query *query)
+{
+    return query->text.data != NULL &&
+           (query->vector.bytes.data == NULL || collection->settings.dim == 0);
+}
+
 static int find_named(const nidus_snapshot *snapshot, const nidus_query *query, struct scope *scope,
                       nidus_error *err)
 {
@@ -56,13 +62,18 @@ static int find_named(const nidus_snapshot *snapshot, const nidus_query *query, 
             return rc;
     }
     int rc = NIDUS_OK;
+    const struct collection *measure = NULL;
     for (size_t i = 0; rc == NIDUS_OK && query->vector.bytes.data != NULL && i < scope->count;
          i++) {
         const struct collection *collection = scope->collections[i];
-        rc = check_metrics(scope->collections[0], collection, err);
+        if (serves_only_words(collection, query))
+            continue;
+        const bool is_first = measure == NULL;
+        measure = is_first ? collection : measure;
+        rc = check_metrics(measure, collection, err);
         if (rc == NIDUS_OK &&
-            (i == 0 || (collection->settings.dim != 0 &&
-                        !input_vector_fits(&query->vector, &collection->settings))))
+            (is_first || (collection->settings.dim != 0 &&
+                          !input_vector_fits(&query->vector, &collection->settings))))
             rc = check_vector(collection, &query->vector, err);
     }
     if (scope->count > 1)
@@ -71,21 +82,23 @@ static int find_named(const nidus_snapshot *snapshot, const nidus_query *query, 
     return rc;
 }
 
-static int find_everywhere(const nidus_snapshot *snapshot, const nidus_vector *vector,
+static int find_everywhere(const nidus_snapshot *snapshot, const nidus_query *query,
                            struct scope *scope, nidus_error *err)
 {
+    const struct collection *measure = NULL;
     struct catalog_walk walk = {0};
     for (const struct collection *each; (each = catalog_next(&snapshot->catalog, &walk));) {
-        if (vector->bytes.data == NULL) {
+        if (serves_only_words(each, query)) {
             scope->collections[scope->count++] = each;
             continue;
         }
-        if (each->settings.dim == 0 || !input_vector_fits(vector, &each->settings)) {
+        if (each->settings.dim == 0 || !input_vector_fits(&query->vector, &each->settings)) {
             scope->skipped[scope->skipped_count++] = collection_name(each);
             continue;
         }
         scope->collections[scope->count++] = each;
-        const int rc = check_metrics(scope->collections[0], each, err);
+        measure = measure != NULL ? measure : each;
+        const int rc = check_metrics(measure, each, err);
         if (rc != NIDUS_OK)
             return rc;
     }
@@ -138,9 +151,10 @@ int scope_find(const nidus_snapshot *snapshot, const nidus_query *query, struct 
     };
     if (out->collections == NULL || out->skipped == NULL)
         return error_no_memory(err);
-    int rc = named ? find_named(snapshot, query, out, err)
-                   : find_everywhere(snapshot, &query->vector, out, err);
-    if (rc == NIDUS_OK && query->vector.bytes.data != NULL && (!named || out->count > 1))
+    int rc =
+        named ? find_named(snapshot, query, out, err) : find_everywhere(snapshot, query, out, err);
+    if (rc == NIDUS_OK && query->vector.bytes.data != NULL &&
+        (!named || out->count > 1 || query->text.data != NULL))
         rc = scope_check_vector(out, &query->vector, err);
     return rc != NIDUS_OK ? rc : check_members(out, query, err);
 }

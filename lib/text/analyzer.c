@@ -37,6 +37,8 @@ int analyzer_open(struct analyzer *analyzer, const struct language *language, ni
 {
     const bool stems = has_stemmer(language);
     analyzer->stemmer = stems ? sb_stemmer_new(language->name, "UTF_8") : NULL;
+    analyzer->stems_accents =
+        stems && strcmp(language->name, "english") != 0 && strcmp(language->name, "porter") != 0;
     return stems && analyzer->stemmer == NULL ? error_no_memory(err) : NIDUS_OK;
 }
 
@@ -46,50 +48,88 @@ void analyzer_close(struct analyzer *analyzer)
     analyzer->stemmer = NULL;
 }
 
-enum term_flag { AS_IT_IS, STEMMED = 1, COUNTED = 2 };
+static void emit_term(struct analyzer *analyzer, nidus_bytes term, size_t first, size_t end,
+                      bool is_word)
+{
+    const struct token token = {term, analyzer->units[first].start, analyzer->units[end - 1].end,
+                                is_word};
+    analyzer->emit(analyzer->context, &token);
+}
 
-static void emit_units(struct analyzer *analyzer, size_t first, size_t end, unsigned flags)
+static void emit_as_it_is(struct analyzer *analyzer, size_t first, size_t end, bool is_word)
 {
     uint8_t bytes[TERM_MOST_BYTES];
-    const struct unit *units = analyzer->units;
-    struct token token = {
-        .term = {bytes, fold_encode(units + first, end - first, bytes, sizeof bytes)},
-        .start = units[first].start,
-        .end = units[end - 1].end,
-        .is_word = (flags & COUNTED) != 0,
-    };
-    if ((flags & STEMMED) && analyzer->stemmer != NULL && token.term.size <= LONGEST_STEMMED) {
-        const sb_symbol *stem = sb_stemmer_stem(analyzer->stemmer, bytes, (int)token.term.size);
-        const size_t size = stem != NULL ? (size_t)sb_stemmer_length(analyzer->stemmer) : 0;
-        analyzer->failed |= stem == NULL;
-        if (size > 0 && size <= TERM_MOST_BYTES)
-            token.term = bytes_of(stem, size);
-    }
-    analyzer->emit(analyzer->context, &token);
+    const size_t size = fold_encode(analyzer->units + first, end - first, bytes, sizeof bytes);
+    emit_term(analyzer, bytes_of(bytes, size), first, end, is_word);
 }
 
 /* ---- Words that spaces part ---- */
 
-/* Before the C of retryCount and the S of HTTPServer, but not before the D of IDs. */
-static bool starts_hump(const struct unit *units, size_t at, size_t end)
+/* It lasts until the next. */
+static nidus_bytes stem_of(struct analyzer *analyzer, nidus_bytes word)
+{
+    if (analyzer->stemmer == NULL || word.size > LONGEST_STEMMED)
+        return word;
+    const sb_symbol *stem = sb_stemmer_stem(analyzer->stemmer, word.data, (int)word.size);
+    const size_t size = stem != NULL ? (size_t)sb_stemmer_length(analyzer->stemmer) : 0;
+    analyzer->failed |= stem == NULL;
+    return size > 0 && size <= TERM_MOST_BYTES ? bytes_of(stem, size) : word;
+}
+
+/* The stem without accents finds the word however it is typed, and the stem with them its other
+ * forms. Returns whether the first is the whole word. */
+static bool emit_stems(struct analyzer *analyzer, size_t first, size_t end, bool is_word)
+{
+    const struct unit *units = analyzer->units + first;
+    uint8_t plain[TERM_MOST_BYTES];
+    uint8_t other[TERM_MOST_BYTES];
+    const nidus_bytes word = {plain, fold_encode(units, end - first, plain, sizeof plain)};
+    size_t other_size = 0;
+    if (analyzer->stems_accents) {
+        uint8_t marked[TERM_MOST_BYTES];
+        const nidus_bytes accented = {
+            marked, fold_encode_accented(units, end - first, marked, sizeof marked)};
+        if (!bytes_equal(accented, word))
+            other_size = fold_word(stem_of(analyzer, accented), other, sizeof other);
+    }
+    const nidus_bytes stem = stem_of(analyzer, word);
+    emit_term(analyzer, stem, first, end, is_word);
+    if (other_size > 0 && !bytes_equal(bytes_of(other, other_size), stem))
+        emit_term(analyzer, bytes_of(other, other_size), first, end, false);
+    return bytes_equal(stem, word);
+}
+
+/* Before the C of retryCount, the S of HTTPServer and the U of base64URL, but not the D of IDs. */
+static bool starts_hump(const struct unit *units, size_t first, size_t at, size_t end)
 {
     if (units[at].class != UNIT_UPPER)
         return false;
-    return units[at - 1].class == UNIT_LOWER ||
-           (at + 2 < end && units[at + 1].class == UNIT_LOWER && units[at + 2].class == UNIT_LOWER);
+    size_t before = at - 1;
+    while (before > first && units[before].class == UNIT_DIGIT)
+        before--;
+    if (units[before].class == UNIT_LOWER)
+        return true;
+    const bool is_longer = at + 2 < end && units[at + 2].class == UNIT_LOWER;
+    return at + 1 < end && units[at + 1].class == UNIT_LOWER &&
+           (is_longer || units[at + 1].code != 's');
 }
 
 /* A hump of one letter, like the m of mRNA, is no word. */
 static void emit_word(struct analyzer *analyzer, size_t first, size_t end)
 {
-    emit_units(analyzer, first, end, STEMMED | COUNTED);
-    for (size_t hump = first, at = first + 1; at <= end; at++) {
-        if (at < end && !starts_hump(analyzer->units, at, end))
+    const bool is_whole = emit_stems(analyzer, first, end, true);
+    size_t hump = first;
+    bool has_humps = false;
+    for (size_t at = first + 1; at <= end; at++) {
+        if (at < end && !starts_hump(analyzer->units, first, at, end))
             continue;
-        if (at - hump > 1 && at - hump < end - first)
-            emit_units(analyzer, hump, at, STEMMED);
+        has_humps |= at < end;
+        if (has_humps && at - hump > 1)
+            (void)emit_stems(analyzer, hump, at, false);
         hump = at;
     }
+    if (has_humps && !is_whole)
+        emit_as_it_is(analyzer, first, end, false);
 }
 
 static void emit_joined_words(struct analyzer *analyzer)
@@ -109,7 +149,7 @@ static void emit_joined_words(struct analyzer *analyzer)
         first = at + 1;
     }
     if (words > 1)
-        emit_units(analyzer, 0, end, AS_IT_IS);
+        emit_as_it_is(analyzer, 0, end, false);
 }
 
 /* ---- Scripts in which nothing shows where a word ends ---- */
@@ -131,8 +171,7 @@ static size_t emit_grams(struct analyzer *analyzer, size_t gram, bool more)
     for (size_t i = 0; i < done; i++)
         for (size_t length = 1; length <= gram && i + length <= count; length++)
             if (analyzer->analysis == ANALYZE_DOCUMENT || length == asked)
-                emit_units(analyzer, starts[i], starts[i + length],
-                           length == 1 ? COUNTED : AS_IT_IS);
+                emit_as_it_is(analyzer, starts[i], starts[i + length], length == 1);
     return starts[done];
 }
 
@@ -163,17 +202,22 @@ static void add_mark(struct analyzer *analyzer, struct unit mark)
     struct unit *last = &analyzer->units[analyzer->count - 1];
     if (last->class == UNIT_JOINER || last->class == UNIT_POINT)
         return;
-    if (analyzer->count == ANALYZER_UNITS || fold_drops_mark(last->code, mark.code))
-        last->end = mark.end;
-    else
+    if (analyzer->count < ANALYZER_UNITS && !fold_drops_mark(last->code, mark.code)) {
         analyzer->units[analyzer->count++] = mark;
+        return;
+    }
+    last->end = mark.end;
+    if (analyzer->stems_accents)
+        fold_drop_mark(last, mark.code);
 }
 
-/* A point joins only digits, and two hyphens are a dash. */
+/* A point joins only digits, two hyphens are a dash, and a long chain is cut between its words. */
 static bool goes_on(const struct analyzer *analyzer, struct unit next)
 {
     const struct unit *last = &analyzer->units[analyzer->count - 1];
     if (next.class == UNIT_GAP || gram_of(next.class) != gram_of(analyzer->units[0].class))
+        return false;
+    if (next.class == UNIT_JOINER && analyzer->count >= TERM_MOST_BYTES)
         return false;
     if (last->class == UNIT_POINT || next.class == UNIT_POINT)
         return last->class == UNIT_DIGIT || next.class == UNIT_DIGIT;
@@ -213,7 +257,8 @@ int analyzer_run(struct analyzer *analyzer, enum analysis analysis, nidus_bytes 
         struct unit units[FOLD_MOST_UNITS];
         const size_t count = fold_character(width > 0 ? character : ' ', units);
         for (size_t i = 0; i < count; i++)
-            add_unit(analyzer, (struct unit){units[i].code, units[i].class, at, end});
+            add_unit(analyzer,
+                     (struct unit){units[i].code, units[i].class, at, end, units[i].accented});
         at = end;
     }
     flush(analyzer, false);

@@ -35,6 +35,7 @@ enum analysis { ANALYZE_DOCUMENT, ANALYZE_QUERY };
 /* For one thread at a time. */
 struct analyzer {
     struct sb_stemmer *stemmer; /* NULL to leave words as they are */
+    bool stems_accents;         /* its language has endings that need them */
     bool failed;                /* out of memory */
 
     enum analysis analysis;

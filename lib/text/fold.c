@@ -1,10 +1,18 @@
 #include "text/fold.h"
 
+#include "base/utf8.h"
+
 #include <utf8proc.h>
 
 #define FOLDING (UTF8PROC_COMPAT | UTF8PROC_DECOMPOSE | UTF8PROC_CASEFOLD | UTF8PROC_IGNORE)
 
-enum { ASCII_END = 0x80, LONGEST_CHARACTER = 4, ZERO_WIDTH_SPACE = 0x200b };
+enum {
+    ASCII_END = 0x80,
+    LONGEST_CHARACTER = 4,
+    ZERO_WIDTH_SPACE = 0x200b,
+    TATWEEL = 0x640,
+    WORD_UNITS = 128
+};
 
 struct range {
     int32_t first;
@@ -25,16 +33,20 @@ static const struct range unspaced[] = {{0xe00, 0xeff}, {0x1000, 0x109f}, {0x178
 
 /* Accents, and the vowel points of Hebrew and Arabic. */
 static const struct range optional_marks[] = {
-    {0x300, 0x36f},   {0x591, 0x5c7},   {0x64b, 0x652},   {0x670, 0x670},
+    {0x300, 0x36f},   {0x591, 0x5c7},   {0x64b, 0x655},   {0x670, 0x670},
     {0x1ab0, 0x1aff}, {0x1dc0, 0x1dff}, {0x20d0, 0x20ff}, {0xfe20, 0xfe2f},
 };
 
-/* Letters whose stroke is no mark of its own, and hyphens. */
+/* Strokes and ligatures that Unicode does not take apart, hyphens, and apostrophes that it counts
+ * as letters. */
 static const struct {
     int32_t from;
-    int32_t to;
-} plain_forms[] = {{0xf8, 'o'},  {0x111, 'd'}, {0x127, 'h'},
-                   {0x131, 'i'}, {0x142, 'l'}, {0x2010, '-'}};
+    char to[3];
+} plain_forms[] = {{0xe6, "ae"}, {0xf8, "o"},   {0x111, "d"}, {0x127, "h"}, {0x131, "i"},
+                   {0x142, "l"}, {0x153, "oe"}, {0x2bb, "'"}, {0x2bc, "'"}, {0x2010, "-"}};
+
+/* The zeros of Arabic, Persian, Devanagari and Thai. */
+static const int32_t other_zeros[] = {0x660, 0x6f0, 0x966, 0xe50};
 
 static bool is_in(struct range range, int32_t code)
 {
@@ -80,13 +92,32 @@ static enum unit_class class_of(int32_t code)
 
 static struct unit unit_of(int32_t code, bool was_upper)
 {
-    for (size_t i = 0; i < COUNT_OF(plain_forms); i++)
-        code = code == plain_forms[i].from ? plain_forms[i].to : code;
+    for (size_t i = 0; i < COUNT_OF(other_zeros); i++)
+        if (is_in((struct range){other_zeros[i], other_zeros[i] + 9}, code))
+            code += '0' - other_zeros[i];
     struct unit unit =
         code < ASCII_END ? ascii_unit(code) : (struct unit){.code = code, .class = class_of(code)};
     if (was_upper && unit.class == UNIT_LOWER)
         unit.class = UNIT_UPPER;
     return unit;
+}
+
+/* Gives one unit or two. */
+static size_t units_of(int32_t code, bool was_upper, struct unit *out)
+{
+    out[0] = unit_of(code, was_upper);
+    for (size_t i = 0; i < COUNT_OF(plain_forms); i++) {
+        const char *plain = plain_forms[i].to;
+        if (code != plain_forms[i].from)
+            continue;
+        out[0] = unit_of(plain[0], was_upper);
+        if (plain[1] != '\0') {
+            out[1] = unit_of(plain[1], was_upper);
+            return 2;
+        }
+        out[0].accented = out[0].class >= UNIT_LOWER ? code : 0;
+    }
+    return 1;
 }
 
 size_t fold_character(uint32_t character, struct unit out[FOLD_MOST_UNITS])
@@ -96,7 +127,9 @@ size_t fold_character(uint32_t character, struct unit out[FOLD_MOST_UNITS])
         out[0] = code < ASCII_END ? ascii_unit(code) : unit_of(code, false);
         return 1;
     }
-    int32_t codes[FOLD_MOST_UNITS - 2];
+    if (code == TATWEEL)
+        return 0;
+    int32_t codes[FOLD_MOST_UNITS / 2 - 1];
     int no_boundary = 0;
     const utf8proc_ssize_t length =
         utf8proc_decompose_char(code, codes, COUNT_OF(codes), FOLDING, &no_boundary);
@@ -109,7 +142,7 @@ size_t fold_character(uint32_t character, struct unit out[FOLD_MOST_UNITS])
     if (stands_apart)
         out[count++] = ascii_unit(' ');
     for (utf8proc_ssize_t i = 0; i < length && i < (utf8proc_ssize_t)COUNT_OF(codes); i++)
-        out[count++] = unit_of(codes[i], is_upper);
+        count += units_of(codes[i], is_upper, out + count);
     if (stands_apart)
         out[count++] = ascii_unit(' ');
     return count;
@@ -122,6 +155,21 @@ bool fold_drops_mark(int32_t letter, int32_t mark)
     if (is_in(cyrillic, letter))
         return mark == GRAVE || mark == ACUTE || (mark == DIAERESIS && letter == CYRILLIC_IE);
     return is_in_any(optional_marks, COUNT_OF(optional_marks), mark);
+}
+
+/* Returns the two as one character, or 0. */
+static int32_t composed(int32_t letter, int32_t mark)
+{
+    int32_t pair[] = {letter, mark};
+    return utf8proc_normalize_utf32(pair, COUNT_OF(pair), UTF8PROC_COMPOSE | UTF8PROC_STABLE) == 1
+               ? pair[0]
+               : 0;
+}
+
+void fold_drop_mark(struct unit *letter, int32_t mark)
+{
+    const int32_t both = composed(letter->accented != 0 ? letter->accented : letter->code, mark);
+    letter->accented = both != 0 ? both : letter->accented;
 }
 
 static int combining_class(const struct unit *unit)
@@ -147,11 +195,9 @@ size_t fold_compose(struct unit *units, size_t count)
     size_t kept = count > 0;
     for (size_t i = 1; i < count; i++) {
         struct unit *last = &units[kept - 1];
-        int32_t pair[] = {last->code, units[i].code};
-        if (units[i].class == UNIT_MARK &&
-            utf8proc_normalize_utf32(pair, COUNT_OF(pair), UTF8PROC_COMPOSE | UTF8PROC_STABLE) ==
-                1) {
-            last->code = pair[0];
+        const int32_t both = units[i].class == UNIT_MARK ? composed(last->code, units[i].code) : 0;
+        if (both != 0) {
+            last->code = both;
             last->end = units[i].end;
         } else {
             units[kept++] = units[i];
@@ -160,16 +206,44 @@ size_t fold_compose(struct unit *units, size_t count)
     return kept;
 }
 
-size_t fold_encode(const struct unit *units, size_t count, uint8_t *out, size_t room)
+static inline size_t encode(const struct unit *units, size_t count, bool accented, uint8_t *out,
+                            size_t room)
 {
     size_t size = 0;
     for (size_t i = 0; i < count && size + LONGEST_CHARACTER <= room; i++) {
-        if (units[i].code < ASCII_END)
-            out[size++] = (uint8_t)units[i].code;
+        const int32_t code = accented && units[i].accented != 0 ? units[i].accented : units[i].code;
+        if (code < ASCII_END)
+            out[size++] = (uint8_t)code;
         else
-            size += (size_t)utf8proc_encode_char(units[i].code, out + size);
+            size += (size_t)utf8proc_encode_char(code, out + size);
     }
     return size;
+}
+
+size_t fold_encode(const struct unit *units, size_t count, uint8_t *out, size_t room)
+{
+    return encode(units, count, false, out, room);
+}
+
+size_t fold_encode_accented(const struct unit *units, size_t count, uint8_t *out, size_t room)
+{
+    return encode(units, count, true, out, room);
+}
+
+size_t fold_word(nidus_bytes word, uint8_t *out, size_t room)
+{
+    struct unit units[WORD_UNITS + FOLD_MOST_UNITS];
+    size_t count = 0;
+    uint32_t character = 0;
+    for (size_t at = 0, width = 1; at < word.size && width > 0 && count < WORD_UNITS; at += width) {
+        width = utf8_decode((const uint8_t *)word.data + at, word.size - at, &character);
+        const size_t end = count + (width > 0 ? fold_character(character, units + count) : 0);
+        for (size_t i = count; i < end; i++)
+            if (count == 0 || units[i].class != UNIT_MARK ||
+                !fold_drops_mark(units[count - 1].code, units[i].code))
+                units[count++] = units[i];
+    }
+    return fold_encode(units, fold_compose(units, count), out, room);
 }
 
 const char *fold_unicode_version(void)

@@ -18,7 +18,8 @@ static inline size_t list_word(uint64_t bits, uint32_t word, uint32_t *rows)
 }
 
 /* Takes rows from the front of the span until the list is full, and returns its length. */
-static size_t list_chosen(const struct scan_source *source, struct span *span, uint32_t rows[LIST_ROWS])
+static size_t list_chosen(const struct scan_source *source, struct span *span,
+                          uint32_t rows[LIST_ROWS])
 {
     const uint64_t *chosen = source->chosen;
     const bool is_dense = source->chosen_count > source->rows / SPARSE_SHARE;

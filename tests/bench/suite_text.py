@@ -56,7 +56,9 @@ def _rate(search: Timed) -> float:
     return len(search()) / (time.monotonic() - start)
 
 
-def _compare_searches(bench: Bench, corpus: Corpus, reader: Daemon, peers: dict[str, Tantivy | Bm25s]) -> None:
+def _compare_searches(
+    bench: Bench, corpus: Corpus, reader: Daemon, peers: dict[str, Tantivy | Bm25s]
+) -> None:
     for kind, queries in corpus.queries.items():
         requests = [_search(query) for query in queries]
         searches = {name: peer.prepare(queries) for name, peer in peers.items()}
@@ -69,7 +71,9 @@ def _compare_searches(bench: Bench, corpus: Corpus, reader: Daemon, peers: dict[
 
         words = np.mean([len(query.split()) for query in queries])
         for name, rate in rates.items():
-            bench.report.figure(f"{kind} queries ({words:.1f} words): {name}", f"{rate:,.0f} a second")
+            bench.report.figure(
+                f"{kind} queries ({words:.1f} words): {name}", f"{rate:,.0f} a second"
+            )
         pairs = list(zip(_ids(results), searches["tantivy"](), strict=True))
         shared = sum(len(set(a) & set(b)) for a, b in pairs) / sum(len(b) for _, b in pairs)
         bench.report.figure(f"{kind} queries: tantivy's hits that nidus has too", f"{shared:.3f}")
@@ -80,7 +84,9 @@ def _compare_searches(bench: Bench, corpus: Corpus, reader: Daemon, peers: dict[
 
 def _compare(bench: Bench, corpus: Corpus) -> None:
     size = sum(len(text.encode()) for text in corpus.texts)
-    bench.report.heading(f"Keyword search: {corpus.name} ({len(corpus.texts):,} texts, {megabytes(size)})")
+    bench.report.heading(
+        f"Keyword search: {corpus.name} ({len(corpus.texts):,} texts, {megabytes(size)})"
+    )
     tantivy = Tantivy(corpus)
     with bench.directory() as folder:
         theirs = tantivy.build(folder, threads=len(os.sched_getaffinity(0)))
@@ -96,7 +102,9 @@ def _compare(bench: Bench, corpus: Corpus) -> None:
 
         sizes = _index_bytes(bench, store), Tantivy.size(folder)
         bench.report.figure("the index: nidus, tantivy", ", ".join(map(megabytes, sizes)))
-        bench.report.at_most(f"index size against tantivy, {corpus.name}", sizes[0] / sizes[1], 1.25)
+        bench.report.at_most(
+            f"index size against tantivy, {corpus.name}", sizes[0] / sizes[1], 1.25
+        )
         with bench.daemon(store, reader=True, threads=1) as reader:
             _compare_searches(bench, corpus, reader, {"tantivy": tantivy, "bm25s": Bm25s(corpus)})
 
@@ -112,7 +120,8 @@ def speed(bench: Bench) -> None:
 def _ndcg(found: list[list[int]], relevant: list[set[int]]) -> float:
     gains = [1 / math.log2(rank + 2) for rank in range(K)]
     each = [
-        sum(gain for gain, hit in zip(gains, hits, strict=False) if hit in wanted) / sum(gains[: len(wanted)])
+        sum(gain for gain, hit in zip(gains, hits, strict=False) if hit in wanted)
+        / sum(gains[: len(wanted)])
         for hits, wanted in zip(found, relevant, strict=True)
     ]
     return float(np.mean(each))
@@ -126,7 +135,10 @@ def quality(bench: Bench) -> None:
     bench.report.heading(f"nDCG@{K} on SciFact, with vectors from {texts.MODEL}")
     claims = corpus.queries["long"]
     rows, vectors = texts.embed(corpus)
-    both = [_search(claim, vector=vector.tobytes()) for claim, vector in zip(claims, vectors, strict=True)]
+    both = [
+        _search(claim, vector=vector.tobytes())
+        for claim, vector in zip(claims, vectors, strict=True)
+    ]
     ways: dict[str, Args] = {
         "keywords": {"vector": None},
         "vectors": {"text": None},
@@ -135,9 +147,13 @@ def quality(bench: Bench) -> None:
     }
     with bench.directory() as store, bench.daemon(store) as writer:
         pairs = enumerate(zip(corpus.texts, rows, strict=True))
-        _load(writer, [{"id": i, "text": text, "vector": row.tobytes()} for i, (text, row) in pairs])
+        _load(
+            writer, [{"id": i, "text": text, "vector": row.tobytes()} for i, (text, row) in pairs]
+        )
         scores = {
-            name: _ndcg(_ids(writer.timed("search", [{**each, **way} for each in both])[1]), relevant)
+            name: _ndcg(
+                _ids(writer.timed("search", [{**each, **way} for each in both])[1]), relevant
+            )
             for name, way in ways.items()
         }
     for name, score in scores.items():
@@ -148,6 +164,10 @@ def quality(bench: Bench) -> None:
         bench.report.figure("tantivy", f"{_ndcg(tantivy.prepare(claims)(), relevant):.4f}")
     bench.report.figure("bm25s", f"{_ndcg(Bm25s(corpus).prepare(claims)(), relevant):.4f}")
 
-    bench.report.at_least(f"keywords' nDCG against {LEAST_NDCG}", scores["keywords"] / LEAST_NDCG, 1)
+    bench.report.at_least(
+        f"keywords' nDCG against {LEAST_NDCG}", scores["keywords"] / LEAST_NDCG, 1
+    )
     better_leg = max(scores["keywords"], scores["vectors"])
-    bench.report.at_least("hybrid's nDCG against its better leg", scores["hybrid, rrf"] / better_leg, 1)
+    bench.report.at_least(
+        "hybrid's nDCG against its better leg", scores["hybrid, rrf"] / better_leg, 1
+    )

@@ -79,5 +79,7 @@ def scifact() -> tuple[Corpus, list[set[int]]] | None:
 
 def embed(corpus: Corpus) -> tuple[Matrix, Matrix]:
     """Gives the vectors of the texts and of the long queries."""
-    matrix = corpora.embed(MODEL, f"{corpus.name}.{MODEL}", corpus.texts + corpus.queries["long"], SHARD)
+    matrix = corpora.embed(
+        MODEL, f"{corpus.name}.{MODEL}", corpus.texts + corpus.queries["long"], SHARD
+    )
     return matrix[: len(corpus.texts)], matrix[len(corpus.texts) :]

@@ -116,7 +116,7 @@ START_TEST(statistics_are_pooled_over_collections_whose_settings_agree)
            text_of("{hits: [{collection: x, score: %.12f}, {collection: y, score: %.12f}]}", log(2),
                    log(2)));
     expect(&served.rpc, "search", "{text: rare, vector: [1]}",
-           "{hits: [{collection: y}], skipped: [x]}");
+           "{hits: [{collection: y}, {collection: x}], skipped: []}");
     expect(&served.rpc, "search", "{collection: [y, x], text: rare, vector: [1]}",
            "{hits: [{collection: y}, {collection: x}]}");
     expect(&served.rpc, "search_many", "{queries: [{vector: [1]}, {text: more}, {vector: [2]}]}",

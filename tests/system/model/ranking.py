@@ -74,11 +74,13 @@ def choose_collections(store: Store, args: Map) -> tuple[list[str], list[str]]:
     found = {name: store.find(name) for name in names}
     if "vector" not in args:
         return names, []
-    skipped = [name for name in names if not fits(found[name], args["vector"])]
+    measured = [name for name in names if "text" not in args or found[name].dim is not None]
+    skipped = [name for name in measured if not fits(found[name], args["vector"])]
     if "collection" not in args:
-        skipped = [name for name in names if name in skipped or found[name].dim is None]
+        skipped = [name for name in measured if name in skipped or found[name].dim is None]
     searched = [name for name in names if name not in skipped]
-    if (skipped and "collection" in args) or len({found[name].metric for name in searched}) > 1:
+    metrics = {found[name].metric for name in measured if name not in skipped}
+    if (skipped and "collection" in args) or len(metrics) > 1:
         raise Refused("invalid")
     return searched, skipped
 

@@ -80,6 +80,11 @@ START_TEST(case_accents_and_compatibility_forms_fold)
         {"\u0e19\u0e38\u0e49", "\u0e19\u0e49\u0e38"},
         {"كتب", "كَتَبَ"},
         {"connect", "connections"},
+        {"oeuvre", "Œuvre"},
+        {"كتاب", "كتـــاب"},
+        {"احمد", "أحمد"},
+        {"123", "١٢٣"},
+        {"м'яч", "мʼяч"},
     };
     for (size_t i = 0; i < COUNT_OF(alike); i++) {
         ck_assert_str_ne(document_terms(alike[i][0]), "");
@@ -128,6 +133,39 @@ START_TEST(a_part_finds_an_identifier_and_the_whole_ranks_its_own_first)
     ck_assert_int_eq(found_among(texts, COUNT_OF(texts), "retry_count")[0], '0');
     ck_assert_int_eq(found_among(texts, COUNT_OF(texts), "retry-count")[0], '1');
     ck_assert_int_eq(found_among(texts, COUNT_OF(texts), "retryCount")[0], '2');
+
+    static const char *const kin[] = {"getUsers", "getUser"};
+    ck_assert_str_eq(found_among(kin, COUNT_OF(kin), "getUser"), "10");
+    ck_assert_str_eq(found_among(kin, COUNT_OF(kin), "getUsers"), "01");
+}
+END_TEST
+
+START_TEST(an_ending_with_an_accent_is_stemmed_and_may_be_typed_without)
+{
+    static const char *const forms[][4] = {
+        {"french", "mangées", "mangees", "manger"},
+        {"french", "mange\u0301e", "mangee", "manger"},
+        {"portuguese", "informações", "informacoes", "informação"},
+        {"spanish", "comería", "comeria", "comer"},
+    };
+    for (size_t i = 0; i < COUNT_OF(forms); i++) {
+        const char *terms = text_of(" %s", terms_in(forms[i][0], ANALYZE_DOCUMENT, forms[i][1]));
+        for (size_t j = 2; j < COUNT_OF(forms[i]); j++) {
+            const char *query = text_of(" %s", terms_in(forms[i][0], ANALYZE_QUERY, forms[i][j]));
+            const char *last = memrchr(query, ' ', strlen(query) - 1);
+            ck_assert_msg(strstr(terms, last) != NULL, "%s is not in%s", last, terms);
+        }
+    }
+}
+END_TEST
+
+START_TEST(a_long_chain_of_words_is_cut_between_them)
+{
+    const char *chain = "needle";
+    for (int i = 0; i < 160; i++) {
+        chain = text_of("ab-%s", chain);
+        ck_assert_ptr_nonnull(strstr(terms_in("none", ANALYZE_DOCUMENT, chain), " needle "));
+    }
 }
 END_TEST
 
@@ -135,6 +173,7 @@ START_TEST(words_are_parted_and_joined_by_these_rules)
 {
     static const char *const cases[][2] = {
         {"HTTPServer", "httpserver http server "},
+        {"base64URL XMLToJson 3D", "base64url base64 url xmltojson xml to json 3d "},
         {"IDs mRNA", "ids mrna rna "},
         {"__init__ a__b", "init a b a__b "},
         {"wait--no -x", "wait no x "},
@@ -232,6 +271,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, marks_that_make_another_word_are_kept);
     tcase_add_test(tests, a_word_is_found_in_the_middle_of_an_unspaced_text);
     tcase_add_test(tests, a_part_finds_an_identifier_and_the_whole_ranks_its_own_first);
+    tcase_add_test(tests, an_ending_with_an_accent_is_stemmed_and_may_be_typed_without);
+    tcase_add_test(tests, a_long_chain_of_words_is_cut_between_them);
     tcase_add_test(tests, words_are_parted_and_joined_by_these_rules);
     tcase_add_test(tests, a_query_is_never_syntax);
     tcase_add_test(tests, each_language_has_its_own_stems_and_fingerprint);
