@@ -197,7 +197,7 @@ static int read_ranges(const struct part *part, uint64_t first, uint64_t end, bo
                                 err);
     const int rc = read_field(section, first * sizeof(nidus_range), end * sizeof(nidus_range),
                               wanted, &record->chunks, err);
-    for (uint32_t i = 0; rc == NIDUS_OK && wanted && i < end - first; i++)
+    for (uint32_t i = 0; rc == NIDUS_OK && record->chunks.data != NULL && i < end - first; i++)
         if (!range_is_inside(record_range(record, i), record->text.size))
             return region_malformed(section, "a chunk lies outside its text", err);
     return rc;
@@ -289,7 +289,7 @@ int part_find(const struct part *part, nidus_bytes key, uint64_t hash, uint32_t 
             rc = part_read(part, number, 0, &record, err);
             if (rc != NIDUS_OK)
                 return rc;
-            if (bytes_equal(record.key, key)) {
+            if (record.key.data != NULL && bytes_equal(record.key, key)) {
                 *out = number;
                 return NIDUS_OK;
             }

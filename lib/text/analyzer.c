@@ -102,7 +102,7 @@ static bool emit_stems(struct analyzer *analyzer, size_t first, size_t end, bool
 /* Before the C of retryCount, the S of HTTPServer and the U of base64URL, but not the D of IDs. */
 static bool starts_hump(const struct unit *units, size_t first, size_t at, size_t end)
 {
-    if (units[at].class != UNIT_UPPER)
+    if (units[at].class != UNIT_UPPER || units[at].start == units[at - 1].start)
         return false;
     size_t before = at - 1;
     while (before > first && units[before].class == UNIT_DIGIT)

@@ -88,7 +88,8 @@ static inline uint32_t length_of_code(uint8_t code)
 
 static inline struct block_shape block_shape(uint32_t count, uint32_t universe, uint32_t width)
 {
-    const uint32_t spacing = count == BLOCK_POSTINGS ? universe / BLOCK_POSTINGS : universe / count;
+    const uint32_t spacing = count == BLOCK_POSTINGS ? universe / BLOCK_POSTINGS
+                                                     : universe / (uint32_t)max_u64(count, 1);
     const uint32_t low_bits = 31 - (uint32_t)__builtin_clz(spacing);
     const uint32_t frequencies = WIDTH_BITS + count * low_bits;
     const uint32_t highs = frequencies + count * width;

@@ -49,7 +49,8 @@ int inverter_open(struct inverter *inverter, const struct language *language, ui
     inverter->lexicon.seed = seed;
     inverter->known_mask = known - 1;
     inverter->known = mem_alloc_large(size);
-    if (inverter->known == NULL)
+    if (inverter->known == NULL ||
+        !mem_grow(&inverter->states, &inverter->state_capacity, 1, sizeof *inverter->states))
         return error_no_memory(err);
     memset(inverter->known, 0, size);
     return analyzer_open(&inverter->analyzer, language, err);
@@ -162,7 +163,7 @@ static inline void add_run(struct inverter *inverter, const struct run *run)
 /* Each step gives the memory that the next one needs time to arrive. */
 static void add_batch(struct inverter *inverter, const struct run *runs, size_t count)
 {
-    for (size_t i = 0; inverter->states != NULL && i < count; i++)
+    for (size_t i = 0; i < count; i++)
         prefetch_near(&inverter->states[runs[i].place->terms[0]]);
     for (size_t i = 0; i < count; i++)
         add_run(inverter, &runs[i]);

@@ -143,7 +143,7 @@ static void score_block(struct ranker *ranker, struct term *term)
     const uint32_t end = ranker->end;
     const double least = ranker->least;
     uint16_t *noted = ranker->noted + min_u64(ranker->noted_count, MOST_NOTED);
-    uint16_t risen[BLOCK_POSTINGS];
+    uint16_t risen[BLOCK_POSTINGS] = {0};
     size_t risen_count = 0;
     for (; numbers[at] < end; at++) {
         const uint16_t slot = numbers[at] % WINDOW;
