@@ -251,7 +251,7 @@ int part_read_chunk(const struct part *part, uint32_t number, uint32_t chunk, un
     if (chunk >= record_rows(record))
         return region_malformed(&sections[SECTION_OWNERS], "a row is not its record's", err);
     int rc = read_ranges(part, row, row + 1, true, record, err);
-    if (rc == NIDUS_OK && record->text.size > 0) {
+    if (rc == NIDUS_OK && record->text.size > 0 && record->chunks.data != NULL) {
         const nidus_range range = record_range(record, 0);
         const uint64_t start = entry->text + range.start;
         rc = read_field(&sections[SECTION_TEXT], start, start + range.length,

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 enum {
-    DISK_BYTES = (SANITIZED ? 6 : 16) * MEBIBYTE,
+    DISK_BYTES = (SANITIZED ? 9 : 16) * MEBIBYTE,
     PAST_THE_RESERVE = 4000, /* records */
 
     BATCH = 200,

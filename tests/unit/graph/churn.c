@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-enum { ROWS = IS_SANITIZED ? 1500 : 5000, DIM = 24, K = 10, EF = 40 };
+enum { ALL_ROWS = 5000, ROWS = IS_SANITIZED ? 1500 : ALL_ROWS, DIM = 24, K = 10, EF = 40 };
 
 #define SPREAD 0.8F
 #define TOLERANCE 0.01
@@ -41,7 +41,7 @@ static void ask_only_near(struct cloud *cloud, const float *point, float spread)
 
 START_TEST(after_deleting_the_nearest_neighbours_of_the_query)
 {
-    struct cloud *cloud = cloud_new(hnsw(NIDUS_EUCLIDEAN, DIM), ROWS, 2 * SPREAD);
+    struct cloud *cloud = cloud_new(hnsw(NIDUS_EUCLIDEAN, DIM), ALL_ROWS, 2 * SPREAD);
     cloud_fill(cloud);
     nidus_result *nearest =
         cloud_search(cloud->store, DIM, cloud->queries, (nidus_query){.k = 200, .exact = true});
