@@ -9,9 +9,13 @@ target_compile_definitions(test_daemon PRIVATE NIDUSD_PATH="${PROJECT_BINARY_DIR
 target_link_libraries(test_daemon PUBLIC nidus_proto test_support)
 add_dependencies(test_daemon nidusd)
 
-# nidus_test(name SOURCES file... LINK target...) builds test_<name> and registers it.
+# nidus_test(name SOURCES file... LINK target...) builds test_<name> and registers it. SERIAL
+# marks a test that starts no thread, in which the thread sanitizer has nothing to find.
 function(nidus_test name)
-  cmake_parse_arguments(TEST "" "" "SOURCES;LINK" ${ARGN})
+  cmake_parse_arguments(TEST "SERIAL" "" "SOURCES;LINK" ${ARGN})
+  if(TEST_SERIAL AND NIDUS_SANITIZE MATCHES thread)
+    return()
+  endif()
   add_executable(test_${name} ${TEST_SOURCES})
   target_link_libraries(test_${name} PRIVATE ${TEST_LINK} test_support)
   set_target_properties(test_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)

@@ -6,6 +6,13 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* Under the thread sanitizer, a program leaves out its long tests that start no thread. */
+#ifdef __SANITIZE_THREAD__
+#define ONLY_THREADS_MATTER 1
+#else
+#define ONLY_THREADS_MATTER 0
+#endif
+
 /* Each test program defines this, and adds its tests with tcase_add_test. */
 void add_tests(TCase *tests);
 

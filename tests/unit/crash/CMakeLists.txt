@@ -1,11 +1,7 @@
-# These start no thread, so the thread sanitizer has nothing to find in them.
-if(NIDUS_SANITIZE MATCHES thread)
-  return()
-endif()
-
-add_library(test_crash STATIC digest.c fault.c power_cut.c run.c simulator.c survivor.c workload.c)
+add_library(test_crash STATIC EXCLUDE_FROM_ALL
+            digest.c fault.c power_cut.c run.c simulator.c survivor.c workload.c)
 target_link_libraries(test_crash PUBLIC test_durability)
 
 foreach(subject power_loss failing_calls repairs)
-  nidus_test(crash_${subject} SOURCES ${subject}.c LINK test_crash)
+  nidus_test(crash_${subject} SERIAL SOURCES ${subject}.c LINK test_crash)
 endforeach()

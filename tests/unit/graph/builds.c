@@ -181,6 +181,8 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_build_that_has_become_pointless_makes_way, 0, 3);
     tcase_add_test(tests, an_interrupt_ends_a_compaction_and_loses_nothing);
     tcase_add_test(tests, a_load_that_goes_on_through_builds_and_renames_is_indexed_in_the_end);
+    if (ONLY_THREADS_MATTER)
+        return;
     tcase_add_test(tests, a_busy_collection_does_not_keep_another_from_its_graph);
     tcase_add_test(tests, a_compaction_without_room_for_the_graph_says_so);
     tcase_add_test(tests, a_compaction_builds_a_damaged_graph_anew);

@@ -280,6 +280,10 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_graph_is_the_same_from_any_threads_and_kernels);
+    tcase_add_test(tests, a_batch_of_unlike_queries_gives_what_each_gives_alone);
+    if (ONLY_THREADS_MATTER)
+        return;
     tcase_add_test(tests, a_write_is_found_at_once_and_indexed_later);
     tcase_add_test(tests, a_reader_and_a_new_writer_use_the_stored_graph);
     tcase_add_test(tests, a_growing_collection_has_few_graphs_and_no_backlog);
@@ -287,6 +291,4 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_old_graphs_serve_until_configure_has_built_the_new);
     tcase_add_test(tests, auto_has_a_graph_only_above_its_threshold);
     tcase_add_test(tests, writes_are_slowed_only_while_they_outrun_a_merge);
-    tcase_add_test(tests, a_graph_is_the_same_from_any_threads_and_kernels);
-    tcase_add_test(tests, a_batch_of_unlike_queries_gives_what_each_gives_alone);
 }

@@ -337,8 +337,10 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_reader_never_sees_the_chunks_of_two_versions);
+    if (ONLY_THREADS_MATTER)
+        return;
     tcase_add_loop_test(tests, an_exact_search_gives_each_records_best_passages, NIDUS_COSINE,
                         NIDUS_HAMMING + 1);
     tcase_add_test(tests, a_crowd_of_near_identical_chunks_takes_no_other_records_place_in_a_graph);
-    tcase_add_test(tests, a_reader_never_sees_the_chunks_of_two_versions);
 }

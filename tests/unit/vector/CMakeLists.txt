@@ -5,7 +5,7 @@ target_link_libraries(vector_fixtures PUBLIC ${layers} test_support)
 
 nidus_test(vector_exact SOURCES test_exact.c property_format.c property_kernels.c property_scan.c
            LINK vector_fixtures ${layers})
-nidus_test(vector_codes SOURCES test_codes.c LINK vector_fixtures ${layers})
+nidus_test(vector_codes SERIAL SOURCES test_codes.c LINK vector_fixtures ${layers})
 nidus_test(vector_scan SOURCES test_scan.c LINK vector_fixtures ${layers})
 nidus_test(vector_faults SOURCES test_faults.c LINK vector_fixtures ${layers})
 nidus_test(vector_pool SOURCES test_pool.c LINK nidus_base)

@@ -1,6 +1,6 @@
 #include "property.h"
 
-enum { EFFORT = 4 };
+enum { EFFORT = ONLY_THREADS_MATTER ? 1 : 4 };
 
 START_TEST(kernels_match_the_scalar_ones_at_ragged_lengths)
 {

@@ -217,6 +217,10 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, more_queries_than_a_block_are_all_answered);
+    tcase_add_loop_test(tests, scans_that_share_a_pool_stay_exact, NIDUS_COSINE, NIDUS_HAMMING + 1);
+    if (ONLY_THREADS_MATTER)
+        return;
     tcase_add_loop_test(tests, bounds_spare_nearly_all_floats_even_with_an_outlier_in_the_sample,
                         NIDUS_COSINE, NIDUS_MANHATTAN + 1);
     tcase_add_loop_test(tests, high_nibbles_alone_rule_out_distant_rows, NIDUS_COSINE,
@@ -224,7 +228,5 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_filter_that_rejects_nearly_everything_is_asked_once_a_row, 0, 2);
     tcase_add_test(tests, a_million_identical_rows_take_little_memory_and_linear_time);
     tcase_add_test(tests, the_largest_k_is_filled_in_order);
-    tcase_add_test(tests, more_queries_than_a_block_are_all_answered);
     tcase_add_test(tests, no_sources_give_no_hits);
-    tcase_add_loop_test(tests, scans_that_share_a_pool_stay_exact, NIDUS_COSINE, NIDUS_HAMMING + 1);
 }
