@@ -59,6 +59,8 @@ struct fs_ops {
     int (*map)(struct fs *fs, intptr_t handle, size_t length, enum fs_map_mode mode,
                struct fs_map *out);
     void (*unmap)(struct fs *fs, struct fs_map *map);
+    /* Maps a new file of zeros that has no name, and ends with the map. It may be NULL. */
+    int (*map_scratch)(struct fs *fs, size_t length, struct fs_map *out);
 
     int (*stat)(struct fs *fs, const char *name, struct fs_stat *out);
     int (*rename)(struct fs *fs, const char *from, const char *to);
@@ -70,6 +72,8 @@ struct fs_ops {
     int (*free_space)(struct fs *fs, uint64_t *bytes);
     /* Takes the writer's lock until `destroy`, or gives EWOULDBLOCK and the holder's pid. */
     int (*lock)(struct fs *fs, long *holder);
+    /* Lets the directory's group read this file, or not, as it may a new one. It may be NULL. */
+    void (*share)(struct fs *fs, const char *name);
     void (*destroy)(struct fs *fs);
 };
 

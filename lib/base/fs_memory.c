@@ -2,6 +2,7 @@
 
 #include "base/mem.h"
 #include "base/memory_file.h"
+#include "base/quota.h"
 #include "base/refs.h"
 
 #include <errno.h>
@@ -238,7 +239,9 @@ static int memory_list(struct fs *fs, fs_name_fn visit, void *context)
 static int memory_free_space(struct fs *fs, uint64_t *bytes)
 {
     (void)fs;
-    *bytes = UINT64_MAX;
+    /* A file that grows is copied to a block of twice its size, and a log is mapped further yet. */
+    enum { BYTES_FOR_EACH_STORED = 4 };
+    *bytes = quota_limit() == 0 ? UINT64_MAX : quota_room(QUOTA_REFUSE) / BYTES_FOR_EACH_STORED;
     return 0;
 }
 

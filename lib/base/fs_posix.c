@@ -16,13 +16,14 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-enum { LOCK_TRIES = 25, LOCK_PAUSE_MS = 10, PID_BYTES = 16 };
+enum { LOCK_TRIES = 25, LOCK_PAUSE_MS = 10, PID_BYTES = 16, OWNER_ONLY = S_IRUSR | S_IWUSR };
 
 struct posix_fs {
     struct fs fs;
     int directory; /* AT_FDCWD when names are looked up through `prefix` */
     int lock;
-    mode_t file_mode;
+    mode_t group_read; /* S_IRGRP or 0 */
+    gid_t group;       /* the directory's */
     char prefix[PATH_MAX - FS_NAME_BYTES];
 };
 
@@ -47,14 +48,37 @@ static int status_of(long result)
 }
 
 /* A host program that has closed its standard output must not print into a store's file. */
-static int open_above_standard(int directory, const char *path, int flags, mode_t mode)
+static int open_above_standard(int directory, const char *path, int flags)
 {
-    const int fd = TEMP_FAILURE_RETRY(openat(directory, path, flags | O_CLOEXEC, mode));
+    const int fd = TEMP_FAILURE_RETRY(openat(directory, path, flags | O_CLOEXEC, OWNER_ONLY));
     if (fd < 0 || fd > STDERR_FILENO)
         return fd;
     const int moved = fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
     (void)close(fd);
     return moved;
+}
+
+/* A file follows its directory, whatever the umask and the writer's own group. */
+static void share_with_group(const struct posix_fs *posix, int fd)
+{
+    struct stat status;
+    if (fstat(fd, &status) != 0 || !S_ISREG(status.st_mode))
+        return;
+    mode_t readable = posix->group_read;
+    if (readable != 0 && status.st_gid != posix->group && fchown(fd, (uid_t)-1, posix->group) != 0)
+        readable = 0; /* it would be for the wrong group */
+    if ((status.st_mode & S_IRGRP) != readable)
+        (void)fchmod(fd, (status.st_mode & ACCESSPERMS & ~(mode_t)S_IRGRP) | readable);
+}
+
+static void posix_share(struct fs *fs, const char *name)
+{
+    const int fd =
+        open_above_standard(self(fs)->directory, name, O_RDONLY | O_NONBLOCK | O_NOFOLLOW);
+    if (fd < 0)
+        return;
+    share_with_group(self(fs), fd);
+    (void)close(fd);
 }
 
 static int posix_open(struct fs *fs, const char *name, enum fs_mode mode, intptr_t *handle)
@@ -64,12 +88,13 @@ static int posix_open(struct fs *fs, const char *name, enum fs_mode mode, intptr
     struct path room;
     const char *path = locate(fs, name, &room);
     /* O_NONBLOCK only keeps a FIFO under a store file's name from hanging us. */
-    const int fd = open_above_standard(self(fs)->directory, path, flags[mode] | O_NONBLOCK,
-                                       self(fs)->file_mode);
+    const int fd = open_above_standard(self(fs)->directory, path, flags[mode] | O_NONBLOCK);
     if (fd < 0)
         return errno;
-    if (mode == FS_CREATE)
-        (void)fchmod(fd, self(fs)->file_mode); /* whatever the umask */
+    if (mode == FS_CREATE) {
+        (void)fchmod(fd, OWNER_ONLY); /* whatever the umask */
+        share_with_group(self(fs), fd);
+    }
     *handle = fd;
     return 0;
 }
@@ -174,6 +199,20 @@ static void posix_unmap(struct fs *fs, struct fs_map *map)
     (void)munmap(map->bytes, map->length);
 }
 
+static int posix_map_scratch(struct fs *fs, size_t length, struct fs_map *out)
+{
+    if (self(fs)->directory == AT_FDCWD)
+        return EROFS; /* a reader writes nothing */
+    const int fd = open_above_standard(self(fs)->directory, ".", O_RDWR | O_TMPFILE | O_EXCL);
+    if (fd < 0)
+        return errno;
+    int number = posix_allocate(fs, fd, 0, length);
+    if (number == 0)
+        number = posix_map(fs, fd, length, FS_MAP_WRITE, out);
+    (void)close(fd);
+    return number;
+}
+
 static int posix_rename(struct fs *fs, const char *from, const char *to)
 {
     struct path from_room;
@@ -254,8 +293,7 @@ static int take_locks(const struct posix_fs *posix)
 static int posix_lock(struct fs *fs, long *holder)
 {
     struct posix_fs *posix = self(fs);
-    posix->lock = open_above_standard(posix->directory, "lock", O_RDWR | O_CREAT | O_NOFOLLOW,
-                                      posix->file_mode);
+    posix->lock = open_above_standard(posix->directory, "lock", O_RDWR | O_CREAT | O_NOFOLLOW);
     if (posix->lock < 0)
         return errno;
 
@@ -291,6 +329,7 @@ static const struct fs_ops posix_ops = {
     .stat_file = posix_stat_file,
     .map = posix_map,
     .unmap = posix_unmap,
+    .map_scratch = posix_map_scratch,
     .stat = posix_stat,
     .rename = posix_rename,
     .unlink = posix_unlink,
@@ -298,6 +337,7 @@ static const struct fs_ops posix_ops = {
     .list = posix_list,
     .free_space = posix_free_space,
     .lock = posix_lock,
+    .share = posix_share,
     .destroy = posix_destroy,
 };
 
@@ -351,7 +391,8 @@ static int hold_directory(struct posix_fs *posix)
     posix->directory = open(posix->prefix, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (posix->directory < 0 || fstat(posix->directory, &status) < 0)
         return errno;
-    posix->file_mode = S_IRUSR | S_IWUSR | (status.st_mode & (S_IRGRP | S_IROTH));
+    posix->group_read = status.st_mode & S_IRGRP;
+    posix->group = status.st_gid;
     posix->prefix[0] = '\0';
     return 0;
 }

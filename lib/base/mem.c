@@ -1,7 +1,10 @@
 #include "base/mem.h"
 
 #include "base/bytes.h"
+#include "base/quota.h"
+#include "base/spill.h"
 
+#include <malloc.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -27,14 +30,54 @@ static size_t product_or_max(size_t count, size_t size)
     return __builtin_mul_overflow(count, size, &total) ? SIZE_MAX : total;
 }
 
+enum shape { PLAIN, ZEROED, ON_CACHE_LINE, IN_HUGE_PAGES };
+
+static inline void *from_heap(size_t size, enum shape shape)
+{
+    if (shape == PLAIN)
+        return malloc(size > 0 ? size : 1);
+    if (shape == ZEROED)
+        return calloc(1, size > 0 ? size : 1);
+    if (shape == ON_CACHE_LINE)
+        return aligned_alloc(CACHE_LINE, round_up(size + 1, CACHE_LINE));
+    void *block = aligned_alloc(HUGE_PAGE, round_up(size, HUGE_PAGE));
+    if (block != NULL)
+        (void)madvise(block, size, MADV_HUGEPAGE);
+    return block;
+}
+
+/* The budget has granted some bytes for a block, which is counted at the size that it really has.
+ */
+static void *settle(void *block, size_t granted)
+{
+    const size_t size = block != NULL ? malloc_usable_size(block) : 0;
+    if (size > granted)
+        (void)nidus_memory_take(size - granted, true);
+    else
+        nidus_memory_give(granted - size);
+    return block;
+}
+
+static inline void *allocate(size_t size, enum shape shape)
+{
+    if (!admitted(size))
+        return NULL;
+    if (quota_limit() == 0)
+        return from_heap(size, shape);
+    void *spilled = spill_alloc(size);
+    if (spilled != NULL || !nidus_memory_take(size, false))
+        return spilled;
+    return settle(from_heap(size, shape), size);
+}
+
 void *mem_alloc(size_t size)
 {
-    return admitted(size) ? malloc(size > 0 ? size : 1) : NULL;
+    return allocate(size, PLAIN);
 }
 
 void *mem_zalloc(size_t size)
 {
-    return admitted(size) ? calloc(1, size > 0 ? size : 1) : NULL;
+    return allocate(size, ZEROED);
 }
 
 void *mem_alloc_array(size_t count, size_t size)
@@ -49,26 +92,34 @@ void *mem_zalloc_array(size_t count, size_t size)
 
 void *mem_alloc_aligned(size_t size)
 {
-    return admitted(size) ? aligned_alloc(CACHE_LINE, round_up(size + 1, CACHE_LINE)) : NULL;
+    return allocate(size, ON_CACHE_LINE);
 }
 
 void *mem_alloc_large(size_t size)
 {
-    if (size < 2 * HUGE_PAGE)
-        return mem_alloc_aligned(size);
-    void *block = admitted(size) ? aligned_alloc(HUGE_PAGE, round_up(size, HUGE_PAGE)) : NULL;
-    if (block != NULL)
-        (void)madvise(block, size, MADV_HUGEPAGE);
-    return block;
+    return allocate(size, size < 2 * HUGE_PAGE ? ON_CACHE_LINE : IN_HUGE_PAGES);
 }
 
 void *mem_realloc(void *block, size_t size)
 {
-    return admitted(size) ? realloc(block, size > 0 ? size : 1) : NULL;
+    if (quota_limit() == 0)
+        return admitted(size) ? realloc(block, size > 0 ? size : 1) : NULL;
+    void *moved = mem_alloc(size);
+    if (moved != NULL && block != NULL) {
+        const size_t spilled = spill_size(block);
+        memcpy(moved, block, min_u64(size, spilled > 0 ? spilled : malloc_usable_size(block)));
+        mem_free(block);
+    }
+    return moved;
 }
 
 void mem_free(void *block)
 {
+    if (quota_limit() != 0 && block != NULL) {
+        if (spill_free(block))
+            return;
+        nidus_memory_give(malloc_usable_size(block));
+    }
     free(block);
 }
 

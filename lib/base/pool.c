@@ -7,6 +7,7 @@
  */
 #include "base/pool.h"
 
+#include "base/halt.h"
 #include "base/mem.h"
 #include "base/system.h"
 
@@ -19,6 +20,7 @@ struct job {
     struct job *next;
     pool_work_fn work;
     void *context;
+    const int *halt_flag; /* the caller's */
     unsigned seats;
     unsigned seats_taken;
     atomic_uint working;
@@ -58,7 +60,9 @@ static void join_job(struct pool *pool, struct job *job)
     atomic_fetch_add(&pool->busy, 1);
     pthread_mutex_unlock(&pool->lock);
 
+    halt_watch(job->halt_flag);
     job->work(job->context, seat);
+    halt_watch(NULL);
 
     pthread_mutex_lock(&pool->lock);
     atomic_fetch_sub(&pool->busy, 1);
@@ -172,7 +176,8 @@ void pool_run(struct pool *pool, unsigned seats, pool_work_fn work, void *contex
         return;
     }
 
-    struct job job = {.work = work, .context = context, .seats = seats, .seats_taken = 1};
+    struct job job = {
+        .work = work, .context = context, .halt_flag = halt_flag, .seats = seats, .seats_taken = 1};
     atomic_fetch_add(&pool->busy, 1);
     offer_job(pool, &job);
     work(context, 0);

@@ -14,9 +14,11 @@ static void *run(void *argument)
     while (!worker->stopping) {
         if (worker->woken || clock_now() >= due) {
             worker->woken = false;
+            worker->working = true;
             pthread_mutex_unlock(&worker->mutex);
             due = worker->step(worker->context);
             pthread_mutex_lock(&worker->mutex);
+            worker->working = false;
         } else if (due == WORKER_IDLE) {
             pthread_cond_wait(&worker->changed, &worker->mutex);
         } else {
@@ -48,6 +50,14 @@ static void raise_flag(struct worker *worker, bool *flag)
 void worker_wake(struct worker *worker)
 {
     raise_flag(worker, &worker->woken);
+}
+
+bool worker_is_busy(struct worker *worker)
+{
+    pthread_mutex_lock(&worker->mutex);
+    const bool busy = worker->started && (worker->woken || worker->working);
+    pthread_mutex_unlock(&worker->mutex);
+    return busy;
 }
 
 void worker_stop(struct worker *worker)

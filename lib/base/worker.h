@@ -17,6 +17,7 @@ struct worker {
     void *context;
     bool started;
     bool woken;
+    bool working;
     bool stopping;
 };
 
@@ -28,6 +29,9 @@ int worker_start(struct worker *worker, const char *name, worker_step_fn step, v
 
 /* Runs the step soon, or once more if it is running now. */
 void worker_wake(struct worker *worker);
+
+/* Whether the step is running, or has been asked for. */
+bool worker_is_busy(struct worker *worker);
 
 /* Waits for a running step to end. */
 void worker_stop(struct worker *worker);

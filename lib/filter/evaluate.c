@@ -1,4 +1,5 @@
 /* The plain evaluator: it reads a record's attributes in place, and allocates nothing. */
+#include "base/halt.h"
 #include "filter/scalar.h"
 #include "filter/tree.h"
 
@@ -155,7 +156,7 @@ static bool node_holds(const struct filter_node *node, nidus_bytes key, nidus_by
 
     const bool decisive = node->kind == NODE_OR;
     for (size_t i = 0; i < node->count; i++) {
-        if (node_holds(&node->children[i], key, attrs) == decisive)
+        if (node_holds(&node->children[i], key, attrs) == decisive || halt_is_due())
             return decisive;
     }
     return !decisive;

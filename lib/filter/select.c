@@ -1,5 +1,7 @@
 #include "filter/selector.h"
 
+#include "base/halt.h"
+
 static int select_node(struct selector *selector, const struct filter_node *node,
                        enum select_bound bound, uint64_t *bits);
 
@@ -31,6 +33,8 @@ static int select_node(struct selector *selector, const struct filter_node *node
                        enum select_bound bound, uint64_t *bits)
 {
     const struct indexes *indexes = selector->indexes;
+    if (halt_is_due())
+        return halt_check(selector->err);
     if (node->kind != NODE_ATTRIBUTE && node->kind != NODE_ID)
         return select_by_children(selector, node, bound, bits);
     if (node->kind == NODE_ATTRIBUTE && indexes->attributes != NULL)

@@ -1,5 +1,7 @@
 #include "search/hits.h"
 
+#include "base/halt.h"
+
 /* In one call: about as many as a message can hold. */
 enum { MOST_HIGHLIGHTS = 1 << 22 };
 
@@ -32,7 +34,7 @@ static int highlight(struct words *words, nidus_bytes text, struct harvest *harv
         rc = error_no_memory(err);
     hit->highlights = copy;
     buffer_free(&ranges);
-    return rc;
+    return rc != NIDUS_OK ? rc : halt_check(err);
 }
 
 /* A hit of a whole record with chunks has no one vector, and gives none. */

@@ -1,5 +1,6 @@
 #include "search/plan.h"
 
+#include "base/halt.h"
 #include "base/mem.h"
 #include "filter/bitmap.h"
 #include "store/match.h"
@@ -263,8 +264,8 @@ int plan_search_alone(struct quest *quest, uint32_t source, struct walk *walk, s
                         .origin = origin,
                         .source = source,
                         .step = sources_step(quest->sources, source, "graph")};
-    int rc = NIDUS_OK;
-    if (quest->filter != NULL) {
+    int rc = halt_check(err);
+    if (rc == NIDUS_OK && quest->filter != NULL) {
         rc = match_select(quest->filter, origin->slice, &lone.selection, err);
         lone.step.selected = selected_rows(origin->slice, lone.selection.count);
     }

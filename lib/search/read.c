@@ -1,4 +1,5 @@
 /* Reads that rank nothing: describing collections, and getting, scanning and counting records. */
+#include "base/halt.h"
 #include "base/mem.h"
 #include "store/cursor.h"
 #include "store/input.h"
@@ -56,10 +57,11 @@ int nidus_get(const nidus_snapshot *snapshot, nidus_bytes collection, const nidu
 {
     const struct collection *found = NULL;
     struct buffer chunks = {0};
+    const int *outer = halt_watch(snapshot->stop);
     int rc = input_check_ids(ids, length, err);
     if (rc == NIDUS_OK)
         rc = snapshot_find_sound(snapshot, collection, &found, err);
-    for (size_t i = 0; rc == NIDUS_OK && i < length; i++) {
+    for (size_t i = 0; rc == NIDUS_OK && i < length && (rc = halt_check(err)) == NIDUS_OK; i++) {
         const nidus_bytes key = ids[i].key;
         struct record record;
         rc = collection_get(found, key, snapshot_hash(snapshot, key), include, &record, err);
@@ -69,6 +71,7 @@ int nidus_get(const nidus_snapshot *snapshot, nidus_bytes collection, const nidu
         if (rc != NIDUS_OK || !visit(context, record.key.data != NULL ? &exported : NULL))
             break;
     }
+    halt_watch(outer);
     buffer_free(&chunks);
     return rc;
 }
@@ -112,6 +115,7 @@ int nidus_scan(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_byt
     struct selection *selections = NULL;
     struct cursor cursor = {0};
     struct buffer chunks = {0};
+    const int *outer = halt_watch(snapshot->stop);
     int rc = filter_parse(filter, &parsed, err);
     if (rc == NIDUS_OK)
         rc = snapshot_find_sound(snapshot, collection, &found, err);
@@ -119,7 +123,7 @@ int nidus_scan(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_byt
         rc = select_in_slices(parsed, found, &selections, err);
     if (rc == NIDUS_OK)
         rc = cursor_open_among(&cursor, found->slices, selections, found->slice_count, after, err);
-    while (rc == NIDUS_OK) {
+    while (rc == NIDUS_OK && (rc = halt_check(err)) == NIDUS_OK) {
         struct record record;
         rc = next_match(&cursor, parsed, include, &record, err);
         if (rc != NIDUS_OK || record.key.data == NULL)
@@ -135,6 +139,7 @@ int nidus_scan(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_byt
         selection_free(&selections[i]);
     mem_free(selections);
     filter_free(parsed);
+    halt_watch(outer);
     return rc;
 }
 
@@ -143,11 +148,13 @@ int nidus_count(const nidus_snapshot *snapshot, nidus_bytes collection, nidus_by
 {
     const struct collection *found = NULL;
     struct filter *parsed = NULL;
+    const int *outer = halt_watch(snapshot->stop);
     int rc = filter_parse(filter, &parsed, err);
     if (rc == NIDUS_OK)
         rc = snapshot_find_sound(snapshot, collection, &found, err);
     if (rc == NIDUS_OK)
         rc = match_count(parsed, found, false, count, err);
     filter_free(parsed);
+    halt_watch(outer);
     return rc;
 }

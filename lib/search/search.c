@@ -1,4 +1,5 @@
 /* nidus_search: checks the queries, and answers neighbours that share a scope together. */
+#include "base/halt.h"
 #include "base/mem.h"
 #include "search/fusion.h"
 #include "search/keywords.h"
@@ -145,8 +146,10 @@ int nidus_search(const nidus_snapshot *snapshot, const nidus_query *queries, siz
             arena_alloc(&results->arena, min_u64(count, BATCH_QUERIES), sizeof *answerer.batch),
     };
     int rc = answerer.batch == NULL ? error_no_memory(err) : NIDUS_OK;
-    while (rc == NIDUS_OK && answerer.next < count)
+    const int *outer = halt_watch(snapshot->stop);
+    while (rc == NIDUS_OK && answerer.next < count && (rc = halt_check(err)) == NIDUS_OK)
         rc = answer_batch(&answerer, err);
+    halt_watch(outer);
     if (rc != NIDUS_OK) {
         if (answerer.specific && count > 1)
             error_prefix(err, "queries[%zu]", answerer.next);

@@ -1,5 +1,6 @@
 #include "search/total.h"
 
+#include "base/halt.h"
 #include "base/mem.h"
 #include "filter/bitmap.h"
 #include "store/match.h"
@@ -11,6 +12,8 @@ static int mark_term(const struct text_piece *piece, nidus_bytes term, uint32_t 
 {
     struct posting_list list;
     struct postings postings;
+    if (halt_is_due())
+        return halt_check(err);
     int rc = text_index_find(&piece->index, term, &list, err);
     if (rc != NIDUS_OK || list.count == 0)
         return rc;

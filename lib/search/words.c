@@ -38,8 +38,9 @@ int words_read(struct words *words, const nidus_snapshot *snapshot, const struct
 {
     const struct language language = language_in_use(scope);
     const uint64_t seed = snapshot->manifest->store_id;
-    words->recipe = (struct text_recipe){snapshot->engine->kernels, language,
-                                         analyzer_fingerprint(&language), seed};
+    words->recipe =
+        (struct text_recipe){snapshot->engine->kernels, language, analyzer_fingerprint(&language),
+                             seed, snapshot->engine->fs};
     words->terms = (struct lexicon){.seed = seed};
     words->repeats = NULL;
     words->repeat_capacity = 0;

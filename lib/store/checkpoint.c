@@ -22,6 +22,16 @@ bool checkpoint_is_due(const nidus_store *store, const nidus_snapshot *snapshot,
             (snapshot->backlog.reconfigured && factor == 1));
 }
 
+static uint64_t gain_of(const nidus_snapshot *snapshot)
+{
+    return snapshot->backlog.log_bytes + snapshot->backlog.freed_bytes;
+}
+
+bool checkpoint_is_near(const nidus_snapshot *snapshot)
+{
+    return snapshot->seq > snapshot->manifest->facts.seq && gain_of(snapshot) >= WORTH_A_PAUSE;
+}
+
 static int seal_log(struct writer *writer, struct log *next, uint64_t seq, nidus_error *err)
 {
     const uint64_t number = next->header.number;
@@ -236,7 +246,7 @@ int checkpoint_close(struct writer *writer, nidus_error *err)
 static uint64_t due_time(struct writer *writer)
 {
     nidus_snapshot *snapshot = store_current(writer->store);
-    const uint64_t gain = snapshot->backlog.log_bytes + snapshot->backlog.freed_bytes;
+    const uint64_t gain = gain_of(snapshot);
     const uint64_t pause = gain >= WORTH_A_PAUSE ? SHORT_PAUSE : LONG_PAUSE;
     const uint64_t age = gain >= WORTH_INTERRUPTING ? SHORT_AGE : LONG_AGE;
     uint64_t due = min_u64(atomic_load(&writer->last_commit_time) + pause,

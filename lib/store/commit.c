@@ -1,11 +1,14 @@
 /* Group commit. Callers queue up; one of them leads, and commits for all who were waiting. */
 #include "store/writer.h"
 
+#include "base/quota.h"
+#include "base/spill.h"
 #include "store/input.h"
 #include "store/resolve.h"
 
 /* When the log is this many times the size of a checkpoint, commits wait for one. */
-enum { LOG_LIMIT_FACTOR = 3, LARGEST_GROUP = 8 << 20 };
+enum { LOG_LIMIT_FACTOR = 3 };
+enum { LARGEST_GROUP = 8 << 20, GROUP_SHARE = 32 /* of a budget of memory */ };
 
 struct commit_request {
     nidus_commit *const *commits;
@@ -162,7 +165,7 @@ static nidus_commit *commit_group(struct writer *writer, struct place *place, bo
             without_space = commit;
         else
             place->index++;
-        if (just_one || writer->group.frames.size >= LARGEST_GROUP)
+        if (just_one || writer->group.frames.size >= quota_cap(LARGEST_GROUP, GROUP_SHARE))
             break;
     }
     nidus_error err;
@@ -178,10 +181,11 @@ static nidus_commit *commit_group(struct writer *writer, struct place *place, bo
 static int make_way(struct writer *writer, nidus_error *err)
 {
     nidus_snapshot *snapshot = store_current(writer->store);
-    const bool full = checkpoint_is_due(writer->store, snapshot, LOG_LIMIT_FACTOR);
+    const unsigned factor = quota_reaches(QUOTA_SLOW, 0) ? 1 : LOG_LIMIT_FACTOR;
+    const bool full = checkpoint_is_due(writer->store, snapshot, factor);
     nidus_snapshot_release(snapshot);
     if (full || !atomic_load(&writer->begun))
-        return checkpoint_run(writer, LOG_LIMIT_FACTOR, err);
+        return checkpoint_run(writer, factor, err);
     return writer_check_unbroken(writer, err);
 }
 
@@ -217,7 +221,9 @@ static void lead(struct writer *writer)
     queue->led = true;
     pthread_mutex_unlock(&queue->mutex);
 
+    struct fs *outer = spill_to(writer->fs);
     commit_all(writer, (struct place){first, 0});
+    spill_to(outer);
 
     pthread_mutex_lock(&queue->mutex);
     for (struct commit_request *request = first; request != NULL; request = request->next)

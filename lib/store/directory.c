@@ -66,6 +66,25 @@ int directory_examine(struct fs *fs, bool *is_store, nidus_error *err)
     return rc;
 }
 
+int directory_share(struct fs *fs, nidus_error *err)
+{
+    static const char *const fixed[] = {NAME_HEAD, NAME_MANIFEST, NAME_MANIFEST_COPY};
+    if (fs->ops->share == NULL)
+        return NIDUS_OK;
+    for (size_t i = 0; i < COUNT_OF(fixed); i++)
+        fs->ops->share(fs, fixed[i]);
+    struct buffer names = {0};
+    const int rc = fs_list(fs, &names, err);
+    for (const char *name = NULL; rc == NIDUS_OK && (name = fs_list_next(&names, name));) {
+        enum file_kind kind;
+        uint64_t number = 0;
+        if (file_name_parse(name, &kind, &number))
+            fs->ops->share(fs, name);
+    }
+    buffer_free(&names);
+    return rc;
+}
+
 int directory_next_number(struct fs *fs, uint64_t *out, nidus_error *err)
 {
     *out = 1;

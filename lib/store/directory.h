@@ -9,6 +9,9 @@
  * nothing. */
 int directory_examine(struct fs *fs, bool *is_store, nidus_error *err);
 
+/* Lets the directory's group read the store's files if it may read the directory, and else not. */
+int directory_share(struct fs *fs, nidus_error *err);
+
 /* Gives a number above that of every log and segment. */
 int directory_next_number(struct fs *fs, uint64_t *out, nidus_error *err);
 

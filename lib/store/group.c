@@ -1,9 +1,10 @@
 #include "store/group.h"
 
 #include "base/mem.h"
+#include "base/quota.h"
 
 /* The buffer is kept between groups, since fresh memory is slow, unless it has grown huge. */
-enum { LARGEST_KEPT_BUFFER = 16 << 20 };
+enum { LARGEST_KEPT_BUFFER = 16 << 20, KEPT_SHARE = 16 /* of a budget of memory */ };
 
 static void relocate(struct group *group, const uint8_t *to)
 {
@@ -56,7 +57,7 @@ void group_roll_back(struct group *group, struct group_mark mark)
     group->frames.size = mark.size;
     group->frames.failed = false;
     relocate(group, group->frames.data);
-    if (mark.size == 0 && group->frames.capacity > LARGEST_KEPT_BUFFER) {
+    if (mark.size == 0 && group->frames.capacity > quota_cap(LARGEST_KEPT_BUFFER, KEPT_SHARE)) {
         buffer_free(&group->frames);
         mem_free(group->appends);
         *group = (struct group){0};

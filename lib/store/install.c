@@ -1,6 +1,7 @@
 /* Moving the writer onto a new manifest. */
 #include "store/writer.h"
 
+#include "base/spill.h"
 #include "store/directory.h"
 
 struct keep {
@@ -58,7 +59,7 @@ static int switch_snapshot(struct writer *writer, nidus_snapshot **draft, struct
     return rc;
 }
 
-int writer_install(struct writer *writer, struct manifest *manifest, nidus_error *err)
+static int install(struct writer *writer, struct manifest *manifest, nidus_error *err)
 {
     manifest->generation = writer->durable->generation + 1;
     manifest->facts.next_file = atomic_load(&writer->next_file);
@@ -82,6 +83,14 @@ int writer_install(struct writer *writer, struct manifest *manifest, nidus_error
     nidus_snapshot_release(draft);
     if (rc == NIDUS_OK)
         writer_clean_up(writer);
+    return rc;
+}
+
+int writer_install(struct writer *writer, struct manifest *manifest, nidus_error *err)
+{
+    struct fs *outer = spill_to(writer->fs);
+    const int rc = install(writer, manifest, err);
+    spill_to(outer);
     return rc;
 }
 

@@ -1,5 +1,6 @@
 #include "store/match.h"
 
+#include "base/halt.h"
 #include "base/hash.h"
 #include "base/mem.h"
 #include "filter/bitmap.h"
@@ -14,7 +15,7 @@ int match_record(const struct filter *filter, const struct slice *slice, uint32_
     struct record record;
     const int rc = slice_read(slice, number, NIDUS_FIELD_ATTRS, &record, err);
     *matches = rc == NIDUS_OK && filter_matches(filter, record.key, record.attrs);
-    return rc;
+    return rc != NIDUS_OK ? rc : halt_check(err);
 }
 
 /* ---- From the indexes ---- */

@@ -1,6 +1,8 @@
 /* Opening and closing a store, and the public calls that work in a writer and a reader alike. */
 #include "base/fs_memory.h"
 #include "base/mem.h"
+#include "base/quota.h"
+#include "base/spill.h"
 #include "store/follower.h"
 #include "store/writer.h"
 #include "vector/graph/walk.h"
@@ -8,6 +10,10 @@
 #include <inttypes.h>
 
 enum { MOST_THREADS = 1024 };
+
+/* A log can reach three times its checkpoint size. Each of its records then takes some tens of
+ * bytes of memory, and its text, once searched, about its own size. */
+enum { BUDGET_FOR_EACH_LOG_BYTE = 8, BUDGET_FOR_EACH_LOG_RECORD = 2048 };
 
 const struct store_tuning store_default_tuning = {
     .checkpoint_bytes = 64 << 20,
@@ -69,6 +75,9 @@ int store_open(struct fs *fs, const nidus_options *options, const struct store_t
         .mutex = PTHREAD_MUTEX_INITIALIZER,
     };
     store->options.dir = NULL; /* only borrowed */
+    store->tuning.checkpoint_bytes = quota_cap(tuning->checkpoint_bytes, BUDGET_FOR_EACH_LOG_BYTE);
+    store->tuning.checkpoint_records =
+        quota_cap(tuning->checkpoint_records, BUDGET_FOR_EACH_LOG_RECORD);
     if (options->compact_ratio == 0)
         store->options.compact_ratio = 0.5;
 
@@ -78,8 +87,10 @@ int store_open(struct fs *fs, const nidus_options *options, const struct store_t
         rc = pool_new(threads, &store->engine.pool, err);
     if (rc == NIDUS_OK && (store->engine.walks = walk_stock_new()) == NULL)
         rc = error_no_memory(err);
+    struct fs *outer = spill_to(fs);
     if (rc == NIDUS_OK)
         rc = options->read_only ? follower_open(store, err) : writer_open(store, err);
+    spill_to(outer);
     if (rc != NIDUS_OK) {
         store_free(store);
         return rc;
@@ -133,6 +144,7 @@ static void describe_snapshot(const nidus_snapshot *snapshot, nidus_status *out)
 {
     const struct manifest *manifest = snapshot->manifest;
     out->seq = max_u64(out->seq, snapshot->seq);
+    out->lag = out->seq - snapshot->seq;
     out->collections = snapshot->catalog.count;
     out->log_bytes = snapshot->backlog.log_bytes;
     out->segments = manifest->segment_count;
@@ -148,7 +160,11 @@ void nidus_get_status(nidus_store *store, nidus_status *out)
     *out = (nidus_status){
         .kernels = store->engine.kernels->name,
         .troubles = atomic_load(&store->troubles),
+        .memory_limit = quota_limit(),
+        .memory_bytes = quota_used(),
     };
+    if (quota_reaches(QUOTA_TROUBLE, 0))
+        out->troubles |= NIDUS_TROUBLE_MEMORY;
     if (atomic_load(&store->engine.fs->sync_failed))
         out->troubles |= NIDUS_TROUBLE_SYNC;
     if (store->follower != NULL)
@@ -157,6 +173,8 @@ void nidus_get_status(nidus_store *store, nidus_status *out)
         const struct writer_counters *counters = &store->writer->counters;
         out->commits = atomic_load(&counters->commits);
         out->syncs = atomic_load(&counters->syncs);
+        out->sync_nanoseconds = atomic_load(&counters->sync_nanoseconds);
+        out->has_work = writer_has_work(store->writer);
         out->checkpoints = atomic_load(&counters->checkpoints);
         out->merges = atomic_load(&counters->merges);
     }

@@ -41,6 +41,8 @@ int recover_load(struct writer *writer, nidus_error *err)
     uint64_t next_file = 0;
     int rc = claim_directory(writer->fs, err);
     if (rc == NIDUS_OK)
+        rc = directory_share(writer->fs, err);
+    if (rc == NIDUS_OK)
         rc = directory_next_number(writer->fs, &next_file, err);
     if (rc == NIDUS_OK)
         rc = load_store(&store->engine, LOAD_WRITER, NULL, &loaded, err);

@@ -1,6 +1,7 @@
 #include "store/rewrite.h"
 
 #include "base/mem.h"
+#include "base/spill.h"
 #include "store/part_builder.h"
 #include "store/settings.h"
 #include "store/slice_text.h"
@@ -82,6 +83,7 @@ int rewrite_write(struct rewrite *rewrite, const struct engine *engine, uint64_t
         return NIDUS_OK;
 
     struct segment_writer *writer = NULL;
+    struct fs *outer = spill_to(engine->fs);
     int rc = segment_writer_new(engine->fs, store_id, number, &writer, err);
     for (size_t i = 0; rc == NIDUS_OK && i < rewrite->job_count; i++) {
         struct rewrite_job *job = &rewrite->jobs[i];
@@ -100,6 +102,7 @@ int rewrite_write(struct rewrite *rewrite, const struct engine *engine, uint64_t
     if (rc == NIDUS_OK)
         rc = segment_writer_finish(writer, &identity, err);
     segment_writer_free(writer);
+    spill_to(outer);
     return rc != NIDUS_OK ? rc : open_parts(rewrite, engine->fs, store_id, &identity, err);
 }
 

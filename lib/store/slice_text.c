@@ -2,6 +2,7 @@
 
 #include "base/mem.h"
 #include "base/refs.h"
+#include "base/spill.h"
 #include "store/settings.h"
 #include "text/builder.h"
 
@@ -166,7 +167,9 @@ static int extend(const struct request *request, struct text_pieces *pieces, nid
     if (piece == NULL)
         return error_no_memory(err);
     *piece = (struct text_piece){.refs = 1, .first = first, .mutex = PTHREAD_MUTEX_INITIALIZER};
+    struct fs *outer = spill_to(request->recipe->fs);
     const int rc = fill(request, piece, err);
+    spill_to(outer);
     if (rc != NIDUS_OK) {
         piece_release(piece);
         return rc;

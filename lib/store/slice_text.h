@@ -53,6 +53,7 @@ struct text_recipe {
     struct language language;
     uint64_t fingerprint;
     uint64_t seed;
+    struct fs *fs; /* for an index that has to be built to spill to; may be NULL */
 };
 
 /* The caller releases the pieces. */

@@ -55,6 +55,15 @@ void nidus_snapshot_release(nidus_snapshot *snapshot)
     mem_free(snapshot);
 }
 
+int nidus_snapshot_stoppable(const nidus_snapshot *snapshot, const int *stop, nidus_snapshot **out,
+                             nidus_error *err)
+{
+    const int rc = snapshot_draft(snapshot, out, err);
+    if (rc == NIDUS_OK)
+        (*out)->stop = stop;
+    return rc;
+}
+
 uint64_t nidus_snapshot_seq(const nidus_snapshot *snapshot)
 {
     return snapshot->seq;

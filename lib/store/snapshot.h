@@ -35,6 +35,7 @@ struct nidus_snapshot {
     uint64_t seq;
     uint64_t next_collection;
     struct backlog backlog;
+    const int *stop; /* see nidus_snapshot_stoppable */
 };
 
 int snapshot_new(const struct engine *engine, struct manifest *manifest, nidus_snapshot **out,

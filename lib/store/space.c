@@ -20,9 +20,11 @@ enum {
     SMALL_COMMIT = 32 << 10
 };
 
-static int disk_full(nidus_error *err)
+static int disk_full(const struct writer *writer, nidus_error *err)
 {
-    return error_set(err, NIDUS_NO_SPACE, "the disk is full");
+    return error_set(err, NIDUS_NO_SPACE, "%s",
+                     writer->store->options.memory ? "the memory budget is used up"
+                                                   : "the disk is full");
 }
 
 uint64_t space_for_checkpoint(const nidus_snapshot *snapshot)
@@ -78,7 +80,7 @@ static int restore_reserve(struct writer *writer, const nidus_snapshot *snapshot
     const uint64_t whole = whole_reserve(snapshot);
     const uint64_t wanted = writer->reserve_loans > 0 ? whole / NEVER_LENT_SHARE : whole;
     const int rc = writer->reserve_size < wanted ? grow_reserve(writer, wanted, err) : NIDUS_OK;
-    return rc == NIDUS_OK && writer->reserve_size < whole ? disk_full(err) : rc;
+    return rc == NIDUS_OK && writer->reserve_size < whole ? disk_full(writer, err) : rc;
 }
 
 static void note_fullness(struct writer *writer, int rc)
@@ -149,7 +151,7 @@ static int extend_log(struct writer *writer, uint64_t end, uint64_t headroom, ni
     if (wanted - size > available)
         wanted = round_up(end, PAGE);
     if (wanted - round_up(size, PAGE) > available)
-        return disk_full(err);
+        return disk_full(writer, err);
     return log_extend(writer->log, wanted, small, err);
 }
 

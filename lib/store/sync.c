@@ -27,8 +27,10 @@ static int sync_log(struct writer *writer, nidus_error *err)
     const uint64_t before = atomic_load(&writer->synced_seq);
     const uint64_t written = atomic_load(&writer->written_seq);
     if (written > before) {
+        const uint64_t start = clock_now();
         if (fs_sync(&writer->log->file, err) != NIDUS_OK)
             return writer_break(writer, err);
+        atomic_fetch_add(&writer->counters.sync_nanoseconds, clock_now() - start);
         atomic_store(&writer->synced_seq, written);
         head_store(&writer->head, HEAD_SETTLED, before);
         head_store(&writer->head, HEAD_SYNCED, written);

@@ -126,6 +126,16 @@ int writer_of(nidus_store *store, struct writer **out, nidus_error *err)
     return writer_check_unbroken(store->writer, err);
 }
 
+/* Each stage wakes the next before it ends, so they are looked at in that order. */
+bool writer_has_work(struct writer *writer)
+{
+    nidus_snapshot *snapshot = store_current(writer->store);
+    const bool is_near = snapshot != NULL && checkpoint_is_near(snapshot);
+    nidus_snapshot_release(snapshot);
+    return (is_near && (atomic_load(&writer->failing) & WORK_CHECKPOINT) == 0) ||
+           worker_is_busy(&writer->checkpointer) || worker_is_busy(&writer->merger);
+}
+
 void writer_background_succeeded(struct writer *writer, enum background_work work)
 {
     if ((atomic_fetch_and(&writer->failing, ~(unsigned)work) & ~(unsigned)work) == 0)

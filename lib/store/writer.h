@@ -23,6 +23,7 @@
 struct writer_counters {
     _Atomic uint64_t commits;
     _Atomic uint64_t syncs;
+    _Atomic uint64_t sync_nanoseconds;
     _Atomic uint64_t checkpoints;
     _Atomic uint64_t merges;
 };
@@ -87,6 +88,9 @@ void writer_free(struct writer *writer);
 
 /* Gives the store's writer, or the reason why it takes no writes. */
 int writer_of(nidus_store *store, struct writer **out, nidus_error *err);
+
+/* Whether background work is running or about to, other than work that keeps failing. */
+bool writer_has_work(struct writer *writer);
 
 enum background_work { WORK_CHECKPOINT = 1, WORK_MERGE = 2 };
 
@@ -167,6 +171,9 @@ void writer_clean_up(struct writer *writer);
 
 /* Whether the log has reached `factor` times the size at which it is checkpointed. */
 bool checkpoint_is_due(const nidus_store *store, const nidus_snapshot *snapshot, unsigned factor);
+
+/* Whether the log is worth a checkpoint as soon as writes pause. */
+bool checkpoint_is_near(const nidus_snapshot *snapshot);
 
 /* Moves every commit so far from the log into a segment, if `factor` times the due size is there.
  */

@@ -6,6 +6,7 @@
  */
 #include "text/rank.h"
 
+#include "base/halt.h"
 #include "base/mem.h"
 #include "text/postings.h"
 
@@ -286,7 +287,7 @@ int rank_documents(struct rank *rank, nidus_error *err)
     int rc = NIDUS_OK;
     for (size_t i = 0; rc == NIDUS_OK && i < rank->term_count; i++)
         rc = open_term(ranker, &rank->terms[i], &ranker->terms[i], err);
-    while (rc == NIDUS_OK && find_window(ranker))
+    while (rc == NIDUS_OK && (rc = halt_check(err)) == NIDUS_OK && find_window(ranker))
         rc = rank_window(ranker, err);
     for (size_t i = 0; rc == NIDUS_OK && i < rank->term_count; i++)
         rc = postings_check(&ranker->terms[i].postings, err);

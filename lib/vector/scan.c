@@ -4,6 +4,7 @@
  */
 #include "vector/scan.h"
 
+#include "base/halt.h"
 #include "base/mem.h"
 #include "vector/pass.h"
 
@@ -102,7 +103,9 @@ static void scan_chunks(void *context, unsigned seat)
         const uint64_t end = min_u64(row + sweep->chunk_rows, sweep->rows);
         while (rc == NIDUS_OK && row < end) {
             const struct span span = seek(sweep->scan, &cursor, row, end);
-            rc = pass_over(&pass, span, &err);
+            rc = halt_check(&err);
+            if (rc == NIDUS_OK)
+                rc = pass_over(&pass, span, &err);
             row += span.count;
         }
     }
@@ -115,8 +118,10 @@ static void finish_queries(void *context, unsigned seat)
     struct sweep *sweep = context;
     nidus_error err;
     uint64_t query = 0;
-    while (claim(sweep, seat, sweep->query_count, &query))
+    while (claim(sweep, seat, sweep->query_count, &query)) {
         report(sweep, ranking_finish(&sweep->rankings[query], &err), &err);
+        report(sweep, halt_check(&err), &err);
+    }
 }
 
 static int share_out(struct sweep *sweep, uint64_t pieces, uint64_t bytes, pool_work_fn work)

@@ -184,6 +184,17 @@ typedef struct nidus_collection {
     uint64_t reserved[4];
 } nidus_collection;
 
+/* ---- Memory ---- */
+
+/* Bounds what all the stores of this process allocate, mapped files aside. Writers checkpoint
+ * sooner and work in nameless files; what still does not fit is NIDUS_NO_SPACE. Call it before any
+ * store is opened, or after all are closed. 0 is no bound. */
+NIDUS_API void nidus_memory_limit(uint64_t bytes);
+
+/* Counts the caller's own memory against that bound, if it fits or `anyway`, and says whether. */
+NIDUS_API bool nidus_memory_take(size_t bytes, bool anyway);
+NIDUS_API void nidus_memory_give(size_t bytes);
+
 /* ---- Opening ---- */
 
 typedef struct nidus_store nidus_store;
@@ -222,18 +233,24 @@ enum nidus_trouble {
     NIDUS_TROUBLE_SPACE = 4,       /* the disk is full */
     NIDUS_TROUBLE_FOLLOW = 8,      /* a reader cannot load the latest commits */
     NIDUS_TROUBLE_BACKGROUND = 16, /* the last checkpoint or merge failed */
+    NIDUS_TROUBLE_MEMORY = 32,     /* 90 % of nidus_memory_limit is in use */
 };
 
 typedef struct nidus_status {
     const char *kernels; /* "scalar", "avx2", "avx512" or "neon"; static */
     unsigned troubles;   /* nidus_trouble bits */
+    bool has_work;       /* a checkpoint or a merge is running, or is about to */
     uint64_t seq;        /* the last acknowledged commit */
+    uint64_t lag;        /* the acknowledged commits that a reader has not yet loaded */
+    uint64_t memory_limit;
+    uint64_t memory_bytes; /* counted only under a limit */
     uint64_t collections;
     uint64_t segments;
     uint64_t segment_bytes;
     uint64_t log_bytes;
     uint64_t commits; /* this and the rest count from nidus_open */
-    uint64_t syncs;
+    uint64_t syncs;   /* of the log */
+    uint64_t sync_nanoseconds;
     uint64_t checkpoints;
     uint64_t merges;
     uint64_t reserved[8];
@@ -304,6 +321,12 @@ NIDUS_API int nidus_snapshot_take(nidus_store *store, bool wait, nidus_snapshot 
                                   nidus_error *err);
 NIDUS_API void nidus_snapshot_release(nidus_snapshot *snapshot);
 NIDUS_API uint64_t nidus_snapshot_seq(const nidus_snapshot *snapshot);
+
+/* Gives another snapshot of the same commit; the caller releases it. Once any thread has made
+ * `*stop` non-zero, with an atomic store, its searches, scans, counts and gets soon end with
+ * NIDUS_TIMEOUT. `stop` must outlive them, and not go back to zero while one runs. */
+NIDUS_API int nidus_snapshot_stoppable(const nidus_snapshot *snapshot, const int *stop,
+                                       nidus_snapshot **out, nidus_error *err);
 
 /* A visitor returns false to stop early. The struct that it is given lasts only for the call. */
 typedef bool (*nidus_collection_fn)(void *context, const nidus_collection *collection);
