@@ -11,6 +11,7 @@ else()
 endif()
 
 option(BUILD_TESTING "Build the tests and benchmarks" ${top_level})
+option(NIDUS_SYSTEMD "Build with libsystemd, and install the units" ON)
 option(NIDUS_WERROR "Treat warnings as errors" OFF)
 set(NIDUS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
@@ -43,10 +44,20 @@ file(RELATIVE_PATH pkgconfig_to_prefix ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${
 file(RELATIVE_PATH prefix_to_libdir ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_LIBDIR})
 file(RELATIVE_PATH prefix_to_includedir ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 
+set(completion_directory ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+
 add_subdirectory(lib)
 add_subdirectory(proto)
 add_subdirectory(daemon)
 add_subdirectory(client)
+add_subdirectory(systemd)
+
+install(FILES docs/man/nidus.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1 COMPONENT client)
+install(FILES docs/man/nidusd.8 DESTINATION ${CMAKE_INSTALL_MANDIR}/man8)
+install(DIRECTORY docs/ DESTINATION ${CMAKE_INSTALL_DATAROOTDIR}/doc/nidus PATTERN man EXCLUDE)
+if(top_level)
+  include(systemd/debian/package.cmake)
+endif()
 
 if(BUILD_TESTING AND top_level)
   enable_testing()

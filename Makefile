@@ -3,7 +3,7 @@ BUILD ?= build
 PREFIX ?= /usr/local
 LINT_BUILD ?= $(BUILD)-lint
 
-.PHONY: all demo test bench lint install format clean
+.PHONY: all demo test bench lint install package format clean
 
 all:
 	@bash .ci/packages build
@@ -28,9 +28,14 @@ lint:
 install: all
 	cmake --install $(BUILD)
 
+package:
+	@bash .ci/packages build package
+	@bash .ci/build $(BUILD)-package -DBUILD_TESTING=OFF -DCMAKE_INSTALL_PREFIX=/usr
+	cd $(BUILD)-package && cpack
+
 format:
 	@bash .ci/packages lint
 	@bash .ci/lint --format
 
 clean:
-	rm -rf $(BUILD) $(BUILD)-lint $(BUILD)-address $(BUILD)-thread build-fuzz
+	rm -rf $(BUILD) $(BUILD)-lint $(BUILD)-package $(BUILD)-address $(BUILD)-thread build-fuzz

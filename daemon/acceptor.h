@@ -9,7 +9,7 @@
 struct acceptor {
     struct server *server;
     struct endpoint *endpoint;
-    uv_poll_t poll;
+    uv_poll_t polls[ENDPOINT_MOST_SOCKETS];
     uint64_t most_connections;
     bool is_paused;
     uint64_t paused_with; /* how many connections were open then */
@@ -22,7 +22,11 @@ int acceptor_start(struct acceptor *acceptor, struct server *server, struct endp
 /* Tries again after a pause. */
 void acceptor_resume(struct acceptor *acceptor);
 
-/* Takes in those that have connected already, and closes the endpoint. */
+/* Accepts all that are waiting now. */
+void acceptor_take_waiting(struct acceptor *acceptor);
+
+/* Closes the endpoint. Those that have connected already are taken in, unless the socket is
+ * inherited: there they wait for the next daemon. */
 void acceptor_stop(struct acceptor *acceptor);
 
 #endif

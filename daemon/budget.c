@@ -14,21 +14,29 @@ static void account_init(struct account *account, size_t limit)
     list_init(&account->waiters);
 }
 
-void budget_init(struct budget *budget)
+size_t budget_cap(const struct budget *budget, size_t size, size_t share)
 {
-    account_init(&budget->seats, SEATS);
-    account_init(&budget->receiving, RECEIVING_BYTES);
-    account_init(&budget->working, WORKING_BYTES);
-    account_init(&budget->heavy, HEAVY_BYTES);
-    account_init(&budget->sending, SENDING_BYTES);
-    budget->overdrawn_by = NULL;
+    const uint64_t most = budget->max_memory / share;
+    return budget->max_memory > 0 && most < size ? most : size;
+}
+
+void budget_init(struct budget *budget, uint64_t max_memory)
+{
+    enum { LARGE_SHARE = 8, SMALL_SHARE = 16 };
+    *budget = (struct budget){.max_memory = max_memory};
+    account_init(&budget->seats, budget_cap(budget, SEATS, LARGE_SHARE * SMALL_REQUEST_BYTES));
+    account_init(&budget->receiving, budget_cap(budget, RECEIVING_BYTES, LARGE_SHARE));
+    account_init(&budget->working, budget_cap(budget, WORKING_BYTES, SMALL_SHARE));
+    account_init(&budget->heavy, budget_cap(budget, HEAVY_BYTES, SMALL_SHARE));
+    account_init(&budget->sending, budget_cap(budget, SENDING_BYTES, LARGE_SHARE));
+    list_init(&budget->starved);
 }
 
 bool budget_has_waiters(const struct budget *budget)
 {
     return account_has_waiters(&budget->seats) || account_has_waiters(&budget->receiving) ||
            account_has_waiters(&budget->working) || account_has_waiters(&budget->heavy) ||
-           account_has_waiters(&budget->sending);
+           account_has_waiters(&budget->sending) || !list_is_empty(&budget->starved);
 }
 
 /* Takes the oldest and the newest by turns. Nobody starves, and a newcomer need not wait while a

@@ -13,6 +13,9 @@
  *  5. A connection with nothing outstanding may send a small request and get a small reply,
  *     whatever those accounts hold.
  *  6. What rule 5 adds up to is bounded by `seats`: a connection needs one to hold any memory.
+ *
+ * Under --max-memory the accounts shrink to shares of it. A message that then finds no memory is
+ * `starved`: it tries again as requests end, and is refused once there has long been none to end.
  */
 #ifndef NIDUS_DAEMON_BUDGET_H
 #define NIDUS_DAEMON_BUDGET_H
@@ -20,6 +23,7 @@
 #include "daemon/list.h"
 
 #include <stdatomic.h>
+#include <stdint.h>
 
 enum {
     SMALL_REQUEST_BYTES = 32 << 10,
@@ -41,9 +45,15 @@ struct budget {
     struct account heavy;
     struct account sending;
     const void *overdrawn_by;
+    uint64_t max_memory; /* 0 for no limit */
+    struct link starved;
 };
 
-void budget_init(struct budget *budget);
+void budget_init(struct budget *budget, uint64_t max_memory);
+
+/* A size, or under --max-memory no more than that divided by `share`. */
+size_t budget_cap(const struct budget *budget, size_t size, size_t share);
+
 bool budget_has_waiters(const struct budget *budget);
 
 /* Removes and returns a waiter that can now go on, or NULL. */

@@ -5,6 +5,7 @@
 #include "daemon/server.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -13,7 +14,9 @@ enum {
         500000, /* for one connection's pipelined requests, before others get theirs */
     STALL_MILLISECONDS =
         5000, /* a client that moves less than STALL_BYTES in this long has stalled */
-    STALL_BYTES = 1 << 20
+    STALL_BYTES = 1 << 20,
+    NEWCOMER_MILLISECONDS = 400,
+    STARVING_MILLISECONDS = 5000
 };
 
 static void on_event(uv_poll_t *poll, int status, int events);
@@ -58,11 +61,16 @@ static void watch(struct connection *connection, int events)
 void connection_open(struct server *server, int fd)
 {
     struct connection *connection = calloc(1, sizeof *connection);
-    if (connection == NULL || uv_poll_init(server->loop, &connection->poll, fd) != 0) {
+    if (connection == NULL || !access_identify(server->service.rules, &connection->identity, fd) ||
+        uv_poll_init(server->loop, &connection->poll, fd) != 0) {
+        if (connection != NULL)
+            access_forget(&connection->identity);
         free(connection);
         close(fd);
         return;
     }
+    (void)nidus_memory_take(sizeof *connection, true);
+    connection->opened_at = uv_now(server->loop);
     connection->server = server;
     connection->poll.data = connection;
     connection->fd = fd;
@@ -99,6 +107,8 @@ void connection_free_if_unused(struct connection *connection)
         return;
     leave_seat(connection);
     list_remove(&connection->member);
+    access_forget(&connection->identity);
+    nidus_memory_give(sizeof *connection);
     free(connection);
 }
 
@@ -123,6 +133,20 @@ void connection_close(struct connection *connection)
     inbox_clear(&connection->inbox);
     outbox_clear(&connection->outbox);
     flight_drop_parked(connection);
+}
+
+void connection_close_if_deserted(struct connection *connection)
+{
+    struct pollfd probe = {.fd = connection->fd};
+    if (connection_is_open(connection) && poll(&probe, 1, 0) > 0)
+        connection_close(connection);
+}
+
+void connection_wind_down(struct connection *connection)
+{
+    const uint64_t age = uv_now(connection->server->loop) - connection->opened_at;
+    if (connection_is_open(connection) && (connection->has_asked || age >= NEWCOMER_MILLISECONDS))
+        shutdown(connection->fd, SHUT_RD);
 }
 
 void connection_wake(struct connection *connection)
@@ -201,16 +225,33 @@ static enum dispatched start_requests(struct connection *connection)
     return result;
 }
 
+/* Its patience starts afresh whenever other requests hold memory, since they will end. */
+static bool may_starve(struct connection *connection)
+{
+    struct budget *budget = connection->inbox.budget;
+    const uint64_t now = uv_now(connection->server->loop);
+    if (connection->starved_since == 0 || budget->working.used + budget->heavy.used > 0)
+        connection->starved_since = now;
+    if (now - connection->starved_since >= STARVING_MILLISECONDS)
+        return false;
+    list_remove(&connection->turn);
+    list_append(&budget->starved, &connection->turn);
+    return true;
+}
+
 static bool prepare_to_receive(struct connection *connection)
 {
     const enum inbox_room room = inbox_make_room(&connection->inbox);
+    if (room == INBOX_NO_MEMORY_YET && may_starve(connection))
+        return false;
+    connection->starved_since = 0;
     if (room == INBOX_OVER_BUDGET)
         connection_wait_for(connection, &connection->inbox.budget->receiving);
-    else if (room == INBOX_NO_MEMORY)
+    else if (room != INBOX_HAS_ROOM)
         dispatch_refuse_for_memory(connection);
     else if (!connection->wants_input)
         connection->receiving = pace_from_now(connection); /* the pause was not its fault */
-    return room != INBOX_OVER_BUDGET && connection_is_open(connection);
+    return room == INBOX_HAS_ROOM;
 }
 
 static void end_if_done(struct connection *connection)

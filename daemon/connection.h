@@ -44,14 +44,27 @@ struct connection {
     bool has_seat;
     bool has_ended;  /* the client will send no more */
     bool is_refused; /* what it sends from now on is thrown away */
+    bool has_asked;  /* for anything, ever */
+    uint64_t opened_at;
+    uint64_t starved_since; /* 0 unless its message is waiting for memory */
 
+    struct identity identity;
     struct in_flight in_flight;
     struct workers_client client;
 };
 
+#define CONNECTION_OF(link) LINK_OWNER(link, struct connection, member)
+
 /* Takes over a non-blocking descriptor, also when it fails. */
 void connection_open(struct server *server, int fd);
 void connection_close(struct connection *connection);
+
+/* Closes it if the client can read no more. One that has only stopped sending still can. */
+void connection_close_if_deserted(struct connection *connection);
+
+/* Takes nothing more from the client than it has sent. One that has only just connected, and not
+ * asked yet, is left for a later call, so that its first request does not fail. */
+void connection_wind_down(struct connection *connection);
 
 /* Call it on a closed connection when one of its requests has ended. */
 void connection_free_if_unused(struct connection *connection);

@@ -1,7 +1,7 @@
 #include "daemon/dispatch.h"
 
-#include "daemon/envelope.h"
 #include "daemon/flight.h"
+#include "daemon/gate.h"
 #include "daemon/logger.h"
 #include "daemon/serve.h"
 #include "daemon/server.h"
@@ -17,30 +17,30 @@ enum {
     LIGHT_READ_BYTES = 256 << 10
 };
 
-static void send_error(struct connection *connection, uint64_t msgid, const struct failure *failure)
-{
-    struct reply reply = {.account = connection->outbox.account};
-    reply_error(&reply, msgid, failure);
-    connection->server->service.errors++;
-    connection_send(connection, reply_take(&reply));
-}
-
-static void end_stream(struct connection *connection, const struct envelope *envelope,
+static void send_error(struct connection *connection, const struct envelope *envelope,
                        const struct failure *failure)
 {
-    logger_write(NIDUS_LOG_DEBUG, "closing a connection: %s", failure->message);
-    connection_refuse(connection);
-    if (envelope->has_msgid)
-        send_error(connection, envelope->msgid, failure);
+    if (!envelope->has_msgid)
+        return;
+    struct reply reply = {.account = connection->outbox.account};
+    reply_error(&reply, envelope->msgid, failure);
+    connection->server->service.requests++;
+    flight_note_outcome(&connection->server->service, gate_method_of(envelope), failure,
+                        meter_start());
+    connection_send(connection, reply_take(&reply));
 }
 
 void dispatch_refuse_for_memory(struct connection *connection)
 {
-    const struct inbox *inbox = &connection->inbox;
+    struct inbox *inbox = &connection->inbox;
     const struct envelope envelope = envelope_read(inbox_data(inbox), inbox_size(inbox));
     struct failure failure;
     failure_no_memory(&failure);
-    end_stream(connection, &envelope, &failure);
+    send_error(connection, &envelope, &failure);
+    if (!connection_is_open(connection))
+        return;
+    inbox_skip(inbox);
+    connection_wake(connection);
 }
 
 /* After bytes that are not a request, there is no telling where the next one starts. */
@@ -53,34 +53,15 @@ static enum dispatched refuse_stream(struct connection *connection, const struct
     else if (status != FRAME_MALFORMED && envelope->kind == ENVELOPE_FOREIGN)
         failure_set(&failure, PROTO_INVALID, NULL,
                     "a request must be [0, msgid, method, [arguments]]");
-    else if (status == FRAME_INCOMPLETE && connection->server->is_stopping)
+    else if (status == FRAME_INCOMPLETE && connection->server->life.is_stopping)
         failure_set(&failure, PROTO_BUSY, NULL, "the daemon is stopping");
     else
         failure_set(&failure, PROTO_INVALID, NULL, "%s", frame_problem(status));
 
-    end_stream(connection, envelope, &failure);
+    logger_write(NIDUS_LOG_DEBUG, "closing a connection: %s", failure.message);
+    send_error(connection, envelope, &failure);
+    connection_refuse(connection);
     return DISPATCHED;
-}
-
-static bool is_offered(const struct service *service, const struct method *method)
-{
-    return method != NULL && !method->not_yet && !(method->writes && service->options->read_only);
-}
-
-static void refuse_method(struct connection *connection, const struct envelope *envelope,
-                          const struct method *method)
-{
-    struct failure failure;
-    const struct quoted name = failure_quote(&envelope->method);
-    if (method == NULL)
-        failure_set(&failure, PROTO_UNKNOWN_METHOD, NULL, "there is no method %s", name.text);
-    else if (method->writes && connection->server->service.options->read_only)
-        failure_set(&failure, PROTO_READ_ONLY, NULL, "%s is a write, and this daemon is read-only",
-                    name.text);
-    else
-        failure_set(&failure, PROTO_UNKNOWN_METHOD, NULL, "%s " NOT_AVAILABLE, name.text);
-    inbox_drop(&connection->inbox);
-    send_error(connection, envelope->msgid, &failure);
 }
 
 static bool must_keep_order(const struct in_flight *in_flight, const struct method *method)
@@ -106,7 +87,8 @@ static enum dispatched check_memory(struct connection *connection, bool writes)
     if (in_flight->requests == 0 && connection->outbox.size == 0 && is_small(message, writes))
         return DISPATCHED;
 
-    if (connection->outbox.size >= MOST_UNSENT_BYTES)
+    if (connection->outbox.size >=
+        (gate_is_stranger(connection) ? SMALL_REPLY_BYTES : MOST_UNSENT_BYTES))
         return NEEDS_SENDING;
     if (in_flight->bytes >= MOST_IN_FLIGHT_BYTES ||
         in_flight->on_workers >= MOST_QUEUED_PER_SLOT * server->workers.slots)
@@ -160,6 +142,9 @@ static void start(struct connection *connection, const struct envelope *envelope
         return;
     }
     struct inbox *inbox = &connection->inbox;
+    connection->server->service.requests++;
+    request->started_at = meter_start();
+    request->identity = &connection->identity;
     request->method = method;
     request->step = method->writes ? STEP_PREPARE : STEP_READ;
     request->params = envelope->params;
@@ -182,19 +167,56 @@ static void start(struct connection *connection, const struct envelope *envelope
 static enum dispatched dispatch_request(struct connection *connection,
                                         const struct envelope *envelope)
 {
-    struct service *service = &connection->server->service;
-    const struct method *method = method_find(envelope->method.body, envelope->method.length);
-    if (is_offered(service, method) && must_keep_order(&connection->in_flight, method))
+    const struct method *method = gate_method_of(envelope);
+    struct failure failure;
+    const bool is_admitted = gate_admits(connection, envelope, method, &failure);
+    if (is_admitted && must_keep_order(&connection->in_flight, method))
         return NEEDS_WAKING;
-    const enum dispatched result = check_memory(connection, method != NULL && method->writes);
+    const enum dispatched result = check_memory(connection, is_admitted && method->writes);
     if (result != DISPATCHED)
         return result;
 
-    service->requests++;
-    if (is_offered(service, method))
+    connection->has_asked = true;
+    if (is_admitted && access_check_rate(&connection->identity, method, &failure)) {
         start(connection, envelope, method);
+        return DISPATCHED;
+    }
+    send_error(connection, envelope, &failure);
+    if (connection_is_open(connection))
+        inbox_drop(&connection->inbox);
+    return DISPATCHED;
+}
+
+/* A large message that would be refused or ignored is never held in memory. */
+static enum dispatched await_rest(struct connection *connection, const struct envelope *envelope)
+{
+    struct inbox *inbox = &connection->inbox;
+    if (!inbox_outgrows_small(inbox))
+        return NEEDS_INPUT;
+    if (envelope->kind != ENVELOPE_NOTIFICATION) {
+        struct failure failure;
+        if (gate_admits(connection, envelope, gate_method_of(envelope), &failure))
+            return NEEDS_INPUT;
+        if (connection->outbox.size >= SMALL_REPLY_BYTES)
+            return NEEDS_SENDING;
+        send_error(connection, envelope, &failure);
+    }
+    if (connection_is_open(connection))
+        inbox_skip(inbox);
+    return DISPATCHED;
+}
+
+/* The message has had its answer. */
+static enum dispatched go_on_skipping(struct connection *connection, enum frame_status status)
+{
+    if (status == FRAME_INCOMPLETE && !connection->has_ended) {
+        inbox_skip(&connection->inbox);
+        return NEEDS_INPUT;
+    }
+    if (status == FRAME_COMPLETE)
+        inbox_drop(&connection->inbox);
     else
-        refuse_method(connection, envelope, method);
+        connection_refuse(connection);
     return DISPATCHED;
 }
 
@@ -209,9 +231,11 @@ enum dispatched dispatch_next(struct connection *connection)
         return NEEDS_INPUT;
 
     const enum frame_status status = inbox_scan(inbox);
+    if (inbox->is_skipping)
+        return go_on_skipping(connection, status);
     const struct envelope envelope = envelope_read(inbox_data(inbox), inbox_size(inbox));
     if (status == FRAME_INCOMPLETE && envelope.kind != ENVELOPE_FOREIGN && !connection->has_ended)
-        return NEEDS_INPUT;
+        return await_rest(connection, &envelope);
     if (status != FRAME_COMPLETE || envelope.kind == ENVELOPE_FOREIGN)
         return refuse_stream(connection, &envelope, status);
     if (envelope.kind == ENVELOPE_REQUEST)

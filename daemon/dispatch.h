@@ -24,7 +24,7 @@ enum dispatched {
 /* Deals with one message, if it can. */
 enum dispatched dispatch_next(struct connection *connection);
 
-/* Gives up on an unfinished message that there is no memory for, and on all that follows it. */
+/* Refuses an unfinished message that there is no memory for, and skips the rest of it. */
 void dispatch_refuse_for_memory(struct connection *connection);
 
 #endif

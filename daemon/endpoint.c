@@ -1,6 +1,7 @@
 #include "daemon/endpoint.h"
 
 #include "daemon/logger.h"
+#include "daemon/manager.h"
 #include "proto/address.h"
 #include "proto/limits.h"
 
@@ -13,6 +14,7 @@
 #include <string.h>
 #include <sys/file.h>
 #include <sys/socket.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 enum { LOCK_ATTEMPTS = 100, LOCK_RETRY_MILLISECONDS = 2 };
@@ -86,15 +88,15 @@ static bool bind_and_listen(struct endpoint *endpoint, mode_t mode)
 {
     /* The file is born with the descriptor's mode less the umask, so it is never too open. */
     const char *path = endpoint->socket.path;
-    endpoint->fd = new_socket();
-    if (endpoint->fd < 0 || fchmod(endpoint->fd, mode) != 0)
+    const int fd = endpoint->fds[0] = new_socket();
+    endpoint->count = fd >= 0;
+    if (fd < 0 || fchmod(fd, mode) != 0)
         return refuse(path, strerror(errno));
-    const int rc = address_bind(endpoint->fd, path);
+    const int rc = address_bind(fd, path);
     if (rc != 0)
         return refuse(path, strerror(-rc));
     remember(&endpoint->socket);
-    return (chmod(path, mode) == 0 && listen(endpoint->fd, SOMAXCONN) == 0) ||
-           refuse(path, strerror(errno));
+    return (chmod(path, mode) == 0 && listen(fd, SOMAXCONN) == 0) || refuse(path, strerror(errno));
 }
 
 static bool link_from_home(struct endpoint *endpoint)
@@ -119,7 +121,7 @@ static bool set_path(struct made_file *file, const char *start, const char *rest
 
 bool endpoint_open(struct endpoint *endpoint, const char *path, const char *home, mode_t mode)
 {
-    *endpoint = (struct endpoint){.fd = -1};
+    *endpoint = (struct endpoint){0};
     if (home != NULL && !(set_path(&endpoint->link, home, "/" PROTO_SOCKET_NAME) &&
                           clear_home(endpoint->link.path)))
         return false;
@@ -137,6 +139,57 @@ bool endpoint_open(struct endpoint *endpoint, const char *path, const char *home
     return is_open;
 }
 
+static int option_of(int fd, int option)
+{
+    int value = -1;
+    (void)getsockopt(fd, SOL_SOCKET, option, &value, &(socklen_t){sizeof value});
+    return value;
+}
+
+/* Gives its path, which is empty for an abstract socket. */
+static bool check_inherited(int fd, char path[PATH_MAX])
+{
+    struct sockaddr_un address = {0};
+    if (option_of(fd, SO_DOMAIN) != AF_UNIX || option_of(fd, SO_TYPE) != SOCK_STREAM ||
+        option_of(fd, SO_ACCEPTCONN) != 1 ||
+        getsockname(fd, (struct sockaddr *)&address, &(socklen_t){sizeof address}) != 0)
+        return refuse("an inherited descriptor", "it is not a listening Unix stream socket");
+    (void)snprintf(path, PATH_MAX, "%.*s", (int)sizeof address.sun_path, address.sun_path);
+    return true;
+}
+
+static bool lead_to_one_file(const char *a, const char *b)
+{
+    struct stat first;
+    struct stat second;
+    return stat(a, &first) == 0 && stat(b, &second) == 0 && is_same_file(&first, &second);
+}
+
+/* A link that is already right is left, so that it never goes missing during a restart. */
+bool endpoint_inherit(struct endpoint *endpoint, size_t count, const char *home)
+{
+    *endpoint = (struct endpoint){.is_inherited = true};
+    if (count > ENDPOINT_MOST_SOCKETS)
+        return refuse("the inherited sockets", "there are more than the limit of 16");
+    if (home != NULL && !set_path(&endpoint->link, home, "/" PROTO_SOCKET_NAME))
+        return false;
+    bool needs_link = home != NULL;
+    for (; endpoint->count < count; endpoint->count++) {
+        char path[PATH_MAX];
+        const int fd = endpoint->fds[endpoint->count] = MANAGER_FIRST_SOCKET + (int)endpoint->count;
+        if (!check_inherited(fd, path))
+            return false;
+        needs_link = needs_link && !lead_to_one_file(path, endpoint->link.path);
+        if (endpoint->socket.path[0] == '\0' && access(path, F_OK) == 0)
+            memcpy(endpoint->socket.path, path, sizeof path);
+    }
+    if (!needs_link || endpoint->socket.path[0] == '\0')
+        return true;
+    const bool is_linked = clear_home(endpoint->link.path) && link_from_home(endpoint);
+    endpoint->link.exists = false;
+    return is_linked;
+}
+
 static void remove_if_ours(struct made_file *file)
 {
     struct stat status;
@@ -145,16 +198,18 @@ static void remove_if_ours(struct made_file *file)
     file->exists = false;
 }
 
-void endpoint_unlink(struct endpoint *endpoint)
+void endpoint_withdraw(struct endpoint *endpoint)
 {
     remove_if_ours(&endpoint->link);
     remove_if_ours(&endpoint->socket);
+    /* A client that found the name a moment ago is then refused, not queued and dropped. */
+    if (!endpoint->is_inherited && endpoint->count > 0)
+        shutdown(endpoint->fds[0], SHUT_RD);
 }
 
 void endpoint_close(struct endpoint *endpoint)
 {
-    endpoint_unlink(endpoint);
-    if (endpoint->fd >= 0)
-        close(endpoint->fd);
-    endpoint->fd = -1;
+    endpoint_withdraw(endpoint);
+    while (endpoint->count > 0)
+        close(endpoint->fds[--endpoint->count]);
 }

@@ -22,6 +22,15 @@ static bool is_between(uint8_t byte, uint8_t low, uint8_t high)
     return byte >= low && byte <= high;
 }
 
+/* U+2028 and U+2029 end a line for some readers. Up to U+202E, and from U+2066 to U+2069, they turn
+ * the text around. */
+static bool upsets_a_line(const uint8_t *at, size_t length)
+{
+    return length == 3 && at[0] == 0xe2 &&
+           ((at[1] == 0x80 && is_between(at[2], 0xa8, 0xae)) ||
+            (at[1] == 0x81 && is_between(at[2], 0xa6, 0xa9)));
+}
+
 /* The length of the printable character at `at`, or 0 if there is none. */
 static size_t character_length(const uint8_t *at, size_t left)
 {
@@ -34,7 +43,7 @@ static size_t character_length(const uint8_t *at, size_t left)
             length == 1 || is_between(at[1], printable[row].second_low, printable[row].second_high);
         for (size_t i = 2; i < length; i++)
             valid = valid && is_between(at[i], 0x80, 0xbf);
-        return valid ? length : 0;
+        return valid && !upsets_a_line(at, length) ? length : 0;
     }
     return 0;
 }

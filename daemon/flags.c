@@ -6,14 +6,19 @@
 
 #include <ctype.h>
 #include <getopt.h>
+#include <math.h>
 #include <sched.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <strings.h>
 
 enum {
     DEFAULT_SOCKET_MODE = 0600,
     LOOSEST_SOCKET_MODE = 0777,
+    DEFAULT_TIMEOUT_SECONDS = 30,
+    MOST_SECONDS = 1000000000,
+    LEAST_MEMORY_MEBIBYTES = 8,
     COMPLAINT_BYTES = 512,
     OCTAL = 8,
     DECIMAL = 10
@@ -35,7 +40,10 @@ enum flag {
     FLAG_REPAIR,
     FLAG_BACKUP,
     FLAG_VERSION,
-    FLAG_NOT_YET,
+    FLAG_ACCESS,
+    FLAG_MAX_MEMORY,
+    FLAG_TIMEOUT,
+    FLAG_IDLE_EXIT,
     FLAG_HELP = 'h'
 };
 
@@ -56,10 +64,10 @@ static const struct option known[] = {
     {"backup", required_argument, NULL, FLAG_BACKUP},
     {"help", no_argument, NULL, FLAG_HELP},
     {"version", no_argument, NULL, FLAG_VERSION},
-    {"access", optional_argument, NULL, FLAG_NOT_YET},
-    {"max-memory", optional_argument, NULL, FLAG_NOT_YET},
-    {"timeout", optional_argument, NULL, FLAG_NOT_YET},
-    {"idle-exit", optional_argument, NULL, FLAG_NOT_YET},
+    {"access", required_argument, NULL, FLAG_ACCESS},
+    {"max-memory", required_argument, NULL, FLAG_MAX_MEMORY},
+    {"timeout", required_argument, NULL, FLAG_TIMEOUT},
+    {"idle-exit", required_argument, NULL, FLAG_IDLE_EXIT},
     {0},
 };
 
@@ -79,6 +87,10 @@ const char flags_help[] =
     "  --fsync batch|flush     sync before each acknowledgement, or within a second (batch)\n"
     "  --dim N                 pin one dimension for the whole store\n"
     "  --compact-ratio R|off   rewrite a file when this share of it is dead (0.5)\n"
+    "  --access FILE           give roles to users, groups and tokens; SIGHUP reloads it\n"
+    "  --max-memory SIZE       bound what is allocated, mapped files aside; such as 512M\n"
+    "  --timeout SECONDS|off   end a read that runs longer (30)\n"
+    "  --idle-exit SECONDS     exit after this long without a client, once no work is left\n"
     "  --log-level LEVEL       error, warning, info or debug (info)\n"
     "  --log-format text|json  of the lines on standard error (text)\n"
     "  -h, --help, --version\n";
@@ -142,6 +154,35 @@ static bool parse_ratio(const char *text, double *out)
            complain("--compact-ratio must be above 0 and at most 1, or off, not \"%s\"", text);
 }
 
+static bool parse_seconds(const char *name, const char *text, double *out)
+{
+    char *end = NULL;
+    *out = strtod(text, &end);
+    return strcmp(text, "off") == 0 ||
+           (end != text && *end == '\0' && *out >= 0 && *out <= MOST_SECONDS) ||
+           complain("--%s must be a number of seconds, or off, not \"%s\"", name, text);
+}
+
+/* K, M, G and T are powers of 1,024, with or without a B or an iB after them. */
+static bool parse_size(const char *text, uint64_t *out)
+{
+    static const char units[] = "KMGT";
+    enum { UNIT_BITS = 10, MOST_BITS = 60 };
+    char *end = NULL;
+    double size = strtod(text, &end);
+    const char *unit = *end != '\0' ? strchr(units, toupper((unsigned char)*end)) : NULL;
+    if (unit != NULL) {
+        size = ldexp(size, UNIT_BITS * (int)(unit - units + 1));
+        end += 1 + (strcasecmp(end + 1, "iB") == 0);
+    }
+    if (!isdigit((unsigned char)text[0]) || (*end != '\0' && strcasecmp(end, "B") != 0) ||
+        size > ldexp(1, MOST_BITS))
+        return complain("--max-memory must be a size such as 512M or 2G, not \"%s\"", text);
+    *out = (uint64_t)size;
+    return *out >= LEAST_MEMORY_MEBIBYTES << 2 * UNIT_BITS ||
+           complain("--max-memory must be at least %dM, not \"%s\"", LEAST_MEMORY_MEBIBYTES, text);
+}
+
 static bool parse_level(const char *text, enum nidus_log_level *out)
 {
     const char *name = strcmp(text, "warn") == 0 ? "warning" : text;
@@ -194,8 +235,13 @@ static bool take_flag(struct flags *flags, const struct option *flag, const char
         return choose_action(flags, ACTION_REPAIR);
     case FLAG_BACKUP:
         return choose_action(flags, ACTION_BACKUP) && parse_path(flag->name, value, &flags->backup);
+    case FLAG_ACCESS:
+        return parse_path(flag->name, value, &flags->access);
+    case FLAG_MAX_MEMORY:
+        return parse_size(value, &flags->max_memory);
     default:
-        return complain("--%s " NOT_AVAILABLE, flag->name);
+        return parse_seconds(flag->name, value,
+                             flag->val == FLAG_TIMEOUT ? &flags->timeout : &flags->idle_exit);
     }
 }
 
@@ -208,7 +254,7 @@ static bool check_together(const struct flags *flags)
         return complain("--read-only, --verify, --repair and --backup need --dir, not --memory");
     if (engine->read_only && flags->action == ACTION_REPAIR)
         return complain("--repair cannot be --read-only");
-    if (flags->action == ACTION_SERVE && flags->socket == NULL &&
+    if (flags->action == ACTION_SERVE && flags->socket == NULL && flags->inherited == 0 &&
         (engine->memory || engine->read_only))
         return complain("%s needs --socket", engine->memory ? "--memory" : "--read-only");
     return true;
@@ -220,10 +266,12 @@ static uint32_t count_cores(void)
     return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (uint32_t)CPU_COUNT(&cores) : 1;
 }
 
-bool flags_parse(int argc, char **argv, struct flags *flags)
+bool flags_parse(int argc, char **argv, size_t inherited, struct flags *flags)
 {
     *flags = (struct flags){.engine.threads = count_cores(),
                             .socket_mode = DEFAULT_SOCKET_MODE,
+                            .inherited = inherited,
+                            .timeout = DEFAULT_TIMEOUT_SECONDS,
                             .log_level = NIDUS_LOG_INFO};
     opterr = 0;
     int index = 0;

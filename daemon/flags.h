@@ -19,6 +19,11 @@ struct flags {
     nidus_options engine;
     const char *socket; /* NULL for the one in the directory */
     mode_t socket_mode;
+    size_t inherited; /* sockets, which are used in place of that one */
+    const char *access;
+    uint64_t max_memory; /* for these three, 0 is none */
+    double timeout;
+    double idle_exit;
     const char *backup;
     enum nidus_log_level log_level;
     bool log_json;
@@ -27,6 +32,6 @@ struct flags {
 extern const char flags_help[];
 
 /* Prints what is wrong and returns false if they make no sense. */
-bool flags_parse(int argc, char **argv, struct flags *flags);
+bool flags_parse(int argc, char **argv, size_t inherited, struct flags *flags);
 
 #endif

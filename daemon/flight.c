@@ -1,7 +1,6 @@
 #include "daemon/flight.h"
 
 #include "daemon/logger.h"
-#include "daemon/serve.h"
 #include "daemon/server.h"
 
 /* Roughly what one value of a message takes up once it is decoded. */
@@ -44,18 +43,29 @@ static void end(struct request *request)
     in_flight->commits -= request->is_commit;
     in_flight->bytes -= request->charge;
     request->account->used -= request->charge;
+    if (request->charge > 0)
+        list_move(&request->connection->server->ready, &request->service->budget.starved);
     request_free(request);
+}
+
+/* A message can quote a record, so only those about the store's files are logged. */
+void flight_note_outcome(struct service *service, const struct method *method,
+                         const struct failure *failure, uint64_t started_at)
+{
+    meter_record(&service->meters, method, failure->code, started_at);
+    if (failure->code == PROTO_OK)
+        return;
+    service->errors++;
+    const bool is_about_files = failure->code == PROTO_IO || failure->code == PROTO_CORRUPT;
+    logger_write(failure->code == PROTO_IO ? NIDUS_LOG_WARNING : NIDUS_LOG_DEBUG,
+                 "%s failed: %s%s%s", method != NULL ? method->name : "a request",
+                 proto_code_name(failure->code), is_about_files ? ": " : "",
+                 is_about_files ? failure->message : "");
 }
 
 static void deliver(struct request *request)
 {
-    const struct failure *failure = &request->failure;
-    if (failure->code != PROTO_OK) {
-        request->service->errors++;
-        logger_write(failure->code == PROTO_IO ? NIDUS_LOG_WARNING : NIDUS_LOG_DEBUG,
-                     "%s failed: %s: %s", request->method->name, proto_code_name(failure->code),
-                     failure->message);
-    }
+    flight_note_outcome(request->service, request->method, &request->failure, request->started_at);
     connection_send(request->connection, reply_take(&request->reply));
     end(request);
 }
@@ -65,6 +75,8 @@ static void give_to_workers(struct request *request)
     struct connection *connection = request->connection;
     connection->in_flight.on_workers++;
     request->client = &connection->client;
+    if (request->step == STEP_READ)
+        deadlines_add(&connection->server->deadlines, request);
     workers_submit(&connection->server->workers, request);
     server_watch_workers(connection->server);
 }
@@ -95,6 +107,7 @@ void flight_forward(struct request *request)
 void flight_return(struct request *request)
 {
     struct connection *connection = request->connection;
+    deadlines_remove(request);
     if (request->client != NULL)
         connection->in_flight.on_workers--;
     if (request->has_reservation)
@@ -108,10 +121,6 @@ void flight_return(struct request *request)
         return;
     }
     connection_wake(connection);
-    if (request->step == STEP_READ && serve_ends_on_loop(request->method)) {
-        request->on_loop = true;
-        serve_read(request, ROOM_NONE);
-    }
     if (request->step == STEP_READ)
         list_append(&connection->in_flight.parked, &request->link);
     else

@@ -14,6 +14,10 @@ void flight_begin(struct connection *connection, struct request *request);
 /* Sends the request where its next step is taken. After the last, it is freed. */
 void flight_forward(struct request *request);
 
+/* Counts and logs an answer, also that of a request that never began. `method` may be NULL. */
+void flight_note_outcome(struct service *service, const struct method *method,
+                         const struct failure *failure, uint64_t started_at);
+
 /* Takes back a request from another thread, and wakes its connection. */
 void flight_return(struct request *request);
 

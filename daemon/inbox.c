@@ -26,6 +26,8 @@ static struct slab *replace_slab(struct inbox *inbox, struct slab *slab)
 static void begin_message(struct inbox *inbox)
 {
     inbox->frame = (struct frame){0};
+    inbox->is_skipping = false;
+    inbox->skipped = 0;
     budget_end_overdraft(inbox->budget, inbox);
 }
 
@@ -62,8 +64,11 @@ enum inbox_room inbox_make_room(struct inbox *inbox)
     const size_t doubled = 2 * slab->capacity;
     struct slab *larger = slab_copy(slab->data, slab->size,
                                     doubled > inbox->usual_size ? doubled : inbox->usual_size);
+    if (larger == NULL && inbox->usual_size > doubled)
+        larger = slab_copy(slab->data, slab->size, doubled);
     if (larger == NULL)
-        return INBOX_NO_MEMORY;
+        return slab->capacity + doubled < inbox->budget->max_memory ? INBOX_NO_MEMORY_YET
+                                                                    : INBOX_NO_MEMORY;
     slab_free(replace_slab(inbox, larger));
     return INBOX_HAS_ROOM;
 }
@@ -89,7 +94,35 @@ ssize_t inbox_read(struct inbox *inbox, int fd)
 
 enum frame_status inbox_scan(struct inbox *inbox)
 {
-    return frame_scan(&inbox->frame, inbox_data(inbox), inbox_size(inbox));
+    const enum frame_status status =
+        frame_scan(&inbox->frame, inbox_data(inbox), inbox_size(inbox));
+    return inbox->skipped + inbox->frame.size > PROTO_MAX_BYTES ? FRAME_TOO_MANY_BYTES : status;
+}
+
+/* A scan stops before a header that has not all come, hence the margin. */
+bool inbox_outgrows_small(const struct inbox *inbox)
+{
+    enum { LONGEST_HEADER = 9 };
+    return inbox->frame.size + LONGEST_HEADER >= SMALL_REQUEST_BYTES;
+}
+
+void inbox_skip(struct inbox *inbox)
+{
+    /* One byte stays, by which the scan knows that it is inside a message. */
+    const size_t size = inbox_size(inbox);
+    const size_t scanned = inbox->frame.size < size ? inbox->frame.size : size;
+    const size_t count = scanned > 0 ? scanned - 1 : 0;
+    inbox->is_skipping = true;
+    inbox->skipped += count;
+    inbox->start += count;
+    inbox->frame.size -= count;
+
+    budget_end_overdraft(inbox->budget, inbox);
+    struct slab *small = inbox_is_large(inbox)
+                             ? slab_copy(inbox_data(inbox), inbox_size(inbox), SMALL_REQUEST_BYTES)
+                             : NULL;
+    if (small != NULL)
+        slab_free(replace_slab(inbox, small));
 }
 
 void inbox_drop(struct inbox *inbox)

@@ -1,9 +1,11 @@
 /* nidusd: serves a store over a Unix socket, or looks after its directory and exits. */
 #include "daemon/flags.h"
 #include "daemon/logger.h"
+#include "daemon/manager.h"
 #include "daemon/server.h"
 
 #include <fcntl.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -25,23 +27,26 @@ static int report(const char *attempt, const nidus_options *options, const nidus
     return exit_status_for(err);
 }
 
-static bool listen_and_serve(uv_loop_t *loop, nidus_store *store, const struct flags *flags)
+static bool listen_and_serve(uv_loop_t *loop, nidus_store *store, const struct flags *flags,
+                             struct rules **rules)
 {
     const nidus_options *options = &flags->engine;
+    const char *home = options->read_only ? NULL : options->dir;
     struct endpoint endpoint;
-    if (!endpoint_open(&endpoint, flags->socket, options->read_only ? NULL : options->dir,
-                       flags->socket_mode))
+    if (flags->inherited > 0 ? !endpoint_inherit(&endpoint, flags->inherited, home)
+                             : !endpoint_open(&endpoint, flags->socket, home, flags->socket_mode))
         return false;
 
-    logger_write(NIDUS_LOG_INFO, "nidusd %s is a %s of %s, listening on %s", nidus_version(),
+    logger_write(NIDUS_LOG_INFO, "nidusd %s is a %s of %s, listening on %s%s", nidus_version(),
                  options->read_only ? "reader" : "writer",
-                 options->memory ? "a store in memory" : options->dir, endpoint.socket.path);
-    const bool served = server_run(loop, store, options, &endpoint);
+                 options->memory ? "a store in memory" : options->dir,
+                 endpoint.is_inherited ? "the inherited socket " : "", endpoint.socket.path);
+    const bool served = server_run(loop, store, flags, rules, &endpoint);
     endpoint_close(&endpoint);
     return served;
 }
 
-static int open_and_serve(uv_loop_t *loop, struct flags *flags)
+static int open_and_serve(uv_loop_t *loop, struct flags *flags, struct rules **rules)
 {
     flags->engine.log = logger_from_engine;
 
@@ -50,25 +55,47 @@ static int open_and_serve(uv_loop_t *loop, struct flags *flags)
     nidus_error err;
     if (nidus_open(&flags->engine, &store, &err) != NIDUS_OK)
         return report("open", &flags->engine, &err);
-    const bool served = listen_and_serve(loop, store, flags);
+    const bool served = listen_and_serve(loop, store, flags, rules);
     if (nidus_close(store, &err) != NIDUS_OK)
         return report("close", &flags->engine, &err);
     return served ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+/* malloc is made to give back what is freed, so that what is resident stays near what is counted.
+ */
+static void limit_memory(uint64_t bytes)
+{
+    enum { STACKS_AND_LIBRARIES = 1 << 20, KEPT_BYTES = 256 << 10, ARENAS = 2 };
+    nidus_memory_limit(bytes);
+    (void)nidus_memory_take(STACKS_AND_LIBRARIES, true);
+#ifdef __GLIBC__
+    mallopt(M_MMAP_THRESHOLD, KEPT_BYTES);
+    mallopt(M_TRIM_THRESHOLD, KEPT_BYTES);
+    mallopt(M_ARENA_MAX, ARENAS);
+#endif
 }
 
 /* The loop outlives the store's threads. libuv closes its descriptors where TSan cannot see it, so
  * a thread that was then given one of their numbers would be reported as racing with the loop. */
 static int serve(struct flags *flags)
 {
-    server_hold_signals();
+    lifecycle_hold_signals();
+    struct rules *rules = flags->access != NULL ? rules_load(flags->access) : NULL;
+    if (flags->access != NULL && rules == NULL)
+        return EX_CONFIG;
+    if (flags->max_memory > 0)
+        limit_memory(flags->max_memory);
+
     uv_loop_t loop;
+    int status = EXIT_FAILURE;
     const int rc = uv_loop_init(&loop);
-    if (rc != 0) {
+    if (rc == 0) {
+        status = open_and_serve(&loop, flags, &rules);
+        uv_loop_close(&loop);
+    } else {
         logger_write(NIDUS_LOG_ERROR, "cannot make an event loop: %s", uv_strerror(rc));
-        return EXIT_FAILURE;
     }
-    const int status = open_and_serve(&loop, flags);
-    uv_loop_close(&loop);
+    rules_free(rules);
     return status;
 }
 
@@ -115,8 +142,14 @@ int main(int argc, char **argv)
 {
     if (!fill_standard_descriptors())
         return EXIT_FAILURE;
+    const int inherited = manager_take_sockets();
+    if (inherited < 0) {
+        logger_write(NIDUS_LOG_ERROR, "cannot take the inherited sockets: %s",
+                     strerror(-inherited));
+        return EXIT_FAILURE;
+    }
     struct flags flags;
-    if (!flags_parse(argc, argv, &flags))
+    if (!flags_parse(argc, argv, (size_t)inherited, &flags))
         return EX_USAGE;
     logger_configure(flags.log_level, flags.log_json);
 

@@ -5,7 +5,7 @@
 #include <endian.h>
 #include <stdio.h>
 
-enum { REPLY_PARTS = 4, LONGEST_LIST_HEADER = 5 };
+enum { REPLY_PARTS = 4, LONGEST_HEADER = 5 };
 enum { MOST_LEVELS_AROUND = PROTO_MAX_DEPTH - NIDUS_MAX_ATTRS_DEPTH };
 
 static void note_trouble(struct reply *reply, enum reply_trouble trouble)
@@ -250,12 +250,34 @@ void reply_count_item(struct reply *reply)
     count_values(reply, 1);
 }
 
+static void fill_in_length(struct reply *reply, struct reply_mark header, size_t value)
+{
+    const uint32_t length = htobe32((uint32_t)value);
+    if (reply_is_sound(reply))
+        memcpy(reply->slab->data + header.size + LONGEST_HEADER - sizeof length, &length,
+               sizeof length);
+}
+
 void reply_close_list(struct reply *reply, struct reply_mark list, size_t items)
 {
-    const uint32_t length = htobe32((uint32_t)items);
-    if (reply_is_sound(reply))
-        memcpy(reply->slab->data + list.size + LONGEST_LIST_HEADER - sizeof length, &length,
-               sizeof length);
+    fill_in_length(reply, list, items);
+}
+
+struct reply_mark reply_open_string(struct reply *reply)
+{
+    const struct reply_mark string = reply_here(reply);
+    msgpack_pack_str(&reply->packer, UINT32_MAX);
+    return string;
+}
+
+void reply_add_to_string(struct reply *reply, const char *text)
+{
+    msgpack_pack_str_body(&reply->packer, text, strlen(text));
+}
+
+void reply_close_string(struct reply *reply, struct reply_mark string)
+{
+    fill_in_length(reply, string, reply_here(reply).size - string.size - LONGEST_HEADER);
 }
 
 struct reply_mark reply_here(const struct reply *reply)

@@ -84,6 +84,11 @@ struct reply_mark reply_open_list(struct reply *reply);
 void reply_count_item(struct reply *reply);
 void reply_close_list(struct reply *reply, struct reply_mark list, size_t items);
 
+/* The same for a string. */
+struct reply_mark reply_open_string(struct reply *reply);
+void reply_add_to_string(struct reply *reply, const char *text);
+void reply_close_string(struct reply *reply, struct reply_mark string);
+
 struct reply_mark reply_here(const struct reply *reply);
 
 /* Drops what follows the mark, and REPLY_TOO_LARGE with it. */

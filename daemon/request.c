@@ -7,7 +7,9 @@ struct request *request_new(struct service *service, uint64_t msgid)
     struct request *request = calloc(1, sizeof *request);
     if (request == NULL)
         return NULL;
+    (void)nidus_memory_take(sizeof *request, true);
     list_init(&request->link);
+    list_init(&request->timed);
     request->service = service;
     request->msgid = msgid;
     request->reply.account = &service->budget.sending;
@@ -34,6 +36,7 @@ void request_free(struct request *request)
 {
     release_inputs(request);
     reply_discard(&request->reply);
+    nidus_memory_give(sizeof *request);
     free(request);
 }
 
@@ -55,6 +58,9 @@ void request_conclude(struct request *request)
                     "stored attributes or meta pass their checksum, but are not MessagePack");
     else if (failure->code == PROTO_OK && !reply_is_sound(&request->reply))
         failure_no_memory(failure);
+    else if (failure->code == PROTO_TIMEOUT)
+        failure_set(failure, PROTO_TIMEOUT, NULL, "the read ran past the daemon's limit of %g s",
+                    request->service->timeout);
     if (failure->code != PROTO_OK)
         reply_error(&request->reply, request->msgid, failure);
 

@@ -2,8 +2,9 @@
 #ifndef NIDUS_DAEMON_REQUEST_H
 #define NIDUS_DAEMON_REQUEST_H
 
+#include "daemon/access.h"
+#include "daemon/meter.h"
 #include "daemon/reply.h"
-#include "proto/methods.h"
 
 #include <sys/stat.h>
 
@@ -12,14 +13,18 @@ struct service {
     nidus_store *store;
     const nidus_options *options;
     struct stat directory; /* as it was when a writer opened it */
+    double timeout;        /* for a read, in seconds */
+    bool has_rules;
+    struct rules *rules; /* only the loop may touch them */
     struct budget budget;
 
-    /* Figures that only the loop may touch. */
+    /* Figures that only the loop changes. */
     uint64_t started_at; /* in nanoseconds, by uv_hrtime */
-    uint64_t connections;
-    uint64_t requests;
-    uint64_t errors;
-    uint64_t evictions;
+    _Atomic uint64_t connections;
+    _Atomic uint64_t requests;
+    _Atomic uint64_t errors;
+    _Atomic uint64_t evictions;
+    struct meters meters;
 };
 
 /* What a request needs next. */
@@ -50,8 +55,16 @@ struct request {
     bool is_commit;
     bool holds_back_writes;
     bool has_reservation; /* in the sending account, for a reply of any size */
+    uint64_t started_at;  /* by meter_start */
 
-    bool on_loop; /* so it must give up if it is not short */
+    /* That of deadlines.c. */
+    struct link timed;
+    uint64_t timed_since;
+    int stop;
+
+    bool on_loop;              /* so it must give up if it is not short */
+    struct identity *identity; /* the connection's; only on the loop */
+    uint64_t lag;              /* of a reader, when `stats` or `metrics` began */
     nidus_snapshot *snapshot;
     nidus_commit commit;
     nidus_bytes collection; /* to compact */

@@ -7,9 +7,6 @@
 /* Whether a read needs no snapshot, so that it can be answered whatever the store is doing. */
 bool serve_is_status(const struct method *method);
 
-/* Whether a read reports figures that only the loop may touch. A worker only gets its snapshot. */
-bool serve_ends_on_loop(const struct method *method);
-
 /* Answers a read, after waiting for a snapshot if it has none. The request stays at STEP_READ if it
  * is on the loop and not short, or if there is no room for its reply: then run it again. */
 void serve_read(struct request *request, enum reply_room room);
@@ -30,6 +27,8 @@ enum served {
 
 enum served serve_info(struct request *request, const struct args *args);
 enum served serve_health(struct request *request, const struct args *args);
+enum served serve_auth(struct request *request, const struct args *args);
+enum served serve_metrics(struct request *request, const struct args *args);
 enum served serve_stats(struct request *request, const struct args *args);
 enum served serve_get(struct request *request, const struct args *args);
 enum served serve_scan(struct request *request, const struct args *args);

@@ -94,7 +94,9 @@ static enum served serve_count(struct request *request, const struct args *args)
 static enum served (*const handlers[METHOD_TOTAL])(struct request *, const struct args *) = {
     [METHOD_INFO] = serve_info,
     [METHOD_HEALTH] = serve_health,
+    [METHOD_AUTH] = serve_auth,
     [METHOD_STATS] = serve_stats,
+    [METHOD_METRICS] = serve_metrics,
     [METHOD_COLLECTIONS] = serve_collections,
     [METHOD_DESCRIBE] = serve_describe,
     [METHOD_GET_META] = serve_get_meta,
@@ -107,25 +109,37 @@ static enum served (*const handlers[METHOD_TOTAL])(struct request *, const struc
 
 bool serve_is_status(const struct method *method)
 {
-    return method->id == METHOD_HEALTH;
-}
-
-bool serve_ends_on_loop(const struct method *method)
-{
-    return method->id == METHOD_STATS;
+    return method->id == METHOD_HEALTH || method->id == METHOD_AUTH;
 }
 
 static bool ensure_snapshot(struct request *request)
 {
     if (request->snapshot != NULL || request->on_loop)
         return true;
-    nidus_error err;
-    if (nidus_snapshot_take(request->service->store, true, &request->snapshot, &err) == NIDUS_OK)
-        return true;
-    /* These want one only to bring a reader up to date, and must work on a damaged store. */
+    /* These want one to bring a reader up to date, and must work on a damaged store. */
     const enum method_id id = request->method->id;
-    return id == METHOD_INFO || id == METHOD_STATS ||
-           failure_from_engine(&request->failure, NULL, &err);
+    const bool is_about_daemon = id == METHOD_INFO || id == METHOD_STATS || id == METHOD_METRICS;
+    if (is_about_daemon) {
+        nidus_status status = {0};
+        nidus_get_status(request->service->store, &status);
+        request->lag = status.lag;
+    }
+    nidus_error err;
+    return nidus_snapshot_take(request->service->store, true, &request->snapshot, &err) ==
+               NIDUS_OK ||
+           is_about_daemon || failure_from_engine(&request->failure, NULL, &err);
+}
+
+static bool make_stoppable(struct request *request)
+{
+    if (request->snapshot == NULL || request->on_loop)
+        return true;
+    nidus_snapshot *plain = request->snapshot;
+    nidus_error err;
+    if (nidus_snapshot_stoppable(plain, &request->stop, &request->snapshot, &err) != NIDUS_OK)
+        return failure_from_engine(&request->failure, NULL, &err);
+    nidus_snapshot_release(plain);
+    return true;
 }
 
 void serve_read(struct request *request, enum reply_room room)
@@ -133,7 +147,7 @@ void serve_read(struct request *request, enum reply_room room)
     struct args args;
     enum served served = SERVED;
     reply_begin(&request->reply, request->msgid, room);
-    if (args_of_request(&args, request) && ensure_snapshot(request))
+    if (args_of_request(&args, request) && ensure_snapshot(request) && make_stoppable(request))
         served = handlers[request->method->id](request, &args);
 
     const bool unfinished = served == NOT_SHORT || request->reply.trouble == REPLY_NO_ROOM;

@@ -1,20 +1,19 @@
-/* info, health and stats: what the daemon says about itself. */
+/* info, health, auth and stats: what the daemon says about itself, and about its client. */
+#include "daemon/figures.h"
 #include "daemon/serve.h"
 #include "proto/limits.h"
 
 #include <sys/stat.h>
 #include <unistd.h>
-#include <uv.h>
 
 #define LENGTH(array) (sizeof(array) / sizeof *(array))
-#define NANOSECONDS_PER_SECOND UINT64_C(1000000000)
 
-struct figure {
+struct fact {
     const char *name;
     uint64_t value;
 };
 
-static const struct figure limits[] = {
+static const struct fact limits[] = {
     {"message_bytes", PROTO_MAX_BYTES},
     {"message_values", PROTO_MAX_VALUES},
     {"message_depth", PROTO_MAX_DEPTH},
@@ -34,36 +33,21 @@ static const struct figure limits[] = {
     {"filter_tests", NIDUS_MAX_FILTER_TESTS},
     {"filter_values", NIDUS_MAX_FILTER_VALUES},
     {"pattern_bytes", NIDUS_MAX_PATTERN_BYTES},
+    {"token_bytes", TOKEN_MOST_BYTES},
 };
 
-static const struct {
-    enum nidus_trouble trouble;
-    const char *text;
-} reasons[] = {
-    {NIDUS_TROUBLE_SYNC, "a sync failed; writes are refused until a restart"},
-    {NIDUS_TROUBLE_DAMAGE, "stored bytes are corrupt"},
-    {NIDUS_TROUBLE_SPACE, "the disk is full"},
-    {NIDUS_TROUBLE_FOLLOW, "the latest commits cannot be loaded"},
-    {NIDUS_TROUBLE_BACKGROUND, "the last checkpoint or merge failed"},
-};
-
-static void pack_figures(struct reply *reply, const struct figure *figures, size_t count)
+static void pack_facts(struct reply *reply, const struct fact *facts, size_t count)
 {
     reply_map(reply, count);
     for (size_t i = 0; i < count; i++)
-        reply_put_unsigned(reply, figures[i].name, figures[i].value);
+        reply_put_unsigned(reply, facts[i].name, facts[i].value);
 }
 
 static void pack_methods(struct reply *reply)
 {
-    size_t count = 0;
+    reply_list(reply, METHOD_TOTAL);
     for (size_t i = 0; i < METHOD_TOTAL; i++)
-        count += !method_table[i].not_yet;
-    reply_list(reply, count);
-    for (size_t i = 0; i < METHOD_TOTAL; i++) {
-        if (!method_table[i].not_yet)
-            reply_text(reply, method_table[i].name);
-    }
+        reply_text(reply, method_table[i].name);
 }
 
 static void pack_directory(struct reply *reply, const struct service *service)
@@ -75,33 +59,28 @@ static void pack_directory(struct reply *reply, const struct service *service)
         reply_nil(reply);
         return;
     }
-    const struct figure identity[] = {{"device", status.st_dev}, {"inode", status.st_ino}};
-    pack_figures(reply, identity, LENGTH(identity));
-}
-
-static nidus_status status_of(const struct request *request)
-{
-    nidus_status status = {0};
-    nidus_get_status(request->service->store, &status);
-    return status;
+    const struct fact identity[] = {{"device", status.st_dev}, {"inode", status.st_ino}};
+    pack_facts(reply, identity, LENGTH(identity));
 }
 
 enum served serve_info(struct request *request, const struct args *args)
 {
     (void)args;
-    const nidus_status status = status_of(request);
+    nidus_status status = {0};
+    nidus_get_status(request->service->store, &status);
     struct reply *reply = &request->reply;
-    reply_map(reply, 9);
+    reply_map(reply, 10);
     reply_put_text(reply, "version", nidus_version());
     reply_put_unsigned(reply, "protocol", PROTO_VERSION);
     reply_put_text(reply, "role", request->service->options->read_only ? "reader" : "writer");
     reply_put_unsigned(reply, "pid", (uint64_t)getpid());
     reply_put_unsigned(reply, "seq", status.seq);
     reply_put_text(reply, "kernels", status.kernels);
+    reply_put_bool(reply, "access", request->service->has_rules);
     reply_text(reply, "methods");
     pack_methods(reply);
     reply_text(reply, "limits");
-    pack_figures(reply, limits, LENGTH(limits));
+    pack_facts(reply, limits, LENGTH(limits));
     reply_text(reply, "dir");
     pack_directory(reply, request->service);
     return SERVED;
@@ -110,19 +89,25 @@ enum served serve_info(struct request *request, const struct args *args)
 enum served serve_health(struct request *request, const struct args *args)
 {
     (void)args;
-    const unsigned troubles = status_of(request).troubles;
-    size_t count = 0;
-    for (size_t i = 0; i < LENGTH(reasons); i++)
-        count += (troubles & reasons[i].trouble) != 0;
-
+    const char *troubles[MOST_TROUBLES];
+    const size_t count = figures_list_troubles(request->service, troubles);
     struct reply *reply = &request->reply;
     reply_map(reply, 2);
-    reply_put_text(reply, "status", troubles == 0 ? "ok" : "degraded");
+    reply_put_text(reply, "status", count == 0 ? "ok" : "degraded");
     reply_text(reply, "reasons");
     reply_list(reply, count);
-    for (size_t i = 0; i < LENGTH(reasons); i++) {
-        if ((troubles & reasons[i].trouble) != 0)
-            reply_text(reply, reasons[i].text);
+    for (size_t i = 0; i < count; i++)
+        reply_text(reply, troubles[i]);
+    return SERVED;
+}
+
+enum served serve_auth(struct request *request, const struct args *args)
+{
+    struct rules *rules = request->service->rules;
+    if (access_present_token(rules, request->identity, args_string(args, PARAM_TOKEN),
+                             &request->failure)) {
+        reply_map(&request->reply, 1);
+        reply_put_text(&request->reply, "role", role_name(access_role(rules, request->identity)));
     }
     return SERVED;
 }
@@ -130,29 +115,10 @@ enum served serve_health(struct request *request, const struct args *args)
 enum served serve_stats(struct request *request, const struct args *args)
 {
     (void)args;
-    if (!request->on_loop)
-        return NOT_SHORT;
-    const nidus_status status = status_of(request);
-    const struct service *service = request->service;
-    const struct figure figures[] = {
-        {"seq", status.seq},
-        {"collections", status.collections},
-        {"segments", status.segments},
-        {"segment_bytes", status.segment_bytes},
-        {"log_bytes", status.log_bytes},
-        {"commits", status.commits},
-        {"syncs", status.syncs},
-        {"checkpoints", status.checkpoints},
-        {"merges", status.merges},
-        {"uptime_seconds", (uv_hrtime() - service->started_at) / NANOSECONDS_PER_SECOND},
-        {"connections", service->connections},
-        {"requests", service->requests},
-        {"errors", service->errors},
-        {"evictions", service->evictions},
-        {"receiving_bytes", service->budget.receiving.used},
-        {"working_bytes", service->budget.working.used + service->budget.heavy.used},
-        {"sending_bytes", service->budget.sending.used},
-    };
-    pack_figures(&request->reply, figures, LENGTH(figures));
+    struct figure figures[FIGURE_TOTAL];
+    figures_gather(request, figures);
+    reply_map(&request->reply, FIGURE_TOTAL);
+    for (size_t i = 0; i < FIGURE_TOTAL; i++)
+        reply_put_unsigned(&request->reply, figures[i].key, figures[i].value);
     return SERVED;
 }

@@ -4,22 +4,14 @@
 #include "daemon/logger.h"
 #include "daemon/serve.h"
 
-#include <errno.h>
 #include <inttypes.h>
-#include <signal.h>
-#include <sys/signalfd.h>
-#include <unistd.h>
 
 enum {
+    KEPT_SLAB_SHARE = 16, /* of --max-memory */
     SWEEP_MILLISECONDS = 500,
     COMPACT_MILLISECONDS = 10000, /* after a signal, for a compaction to finish */
     FAREWELL_MILLISECONDS = 15000 /* and for clients to read their last replies */
 };
-
-static struct connection *member_at(struct link *link)
-{
-    return LINK_OWNER(link, struct connection, member);
-}
 
 static void on_relief(uv_timer_t *timer)
 {
@@ -44,7 +36,8 @@ static void on_mail(uv_async_t *bell)
 
 static bool has_been_stopping_for(const struct server *server, uint64_t milliseconds)
 {
-    return server->is_stopping && uv_now(server->loop) - server->stopping_since >= milliseconds;
+    return server->life.is_stopping &&
+           uv_now(server->loop) - server->life.stopping_since >= milliseconds;
 }
 
 /* A stalled client is left alone for as long as nobody needs what it holds. */
@@ -56,7 +49,8 @@ static bool is_in_the_way(const struct server *server, const struct connection *
 
     const bool blocks_arrivals =
         server->acceptor.is_paused || account_has_waiters(&budget->seats) ||
-        (account_has_waiters(&budget->receiving) && inbox_is_large(&connection->inbox));
+        ((account_has_waiters(&budget->receiving) || !list_is_empty(&budget->starved)) &&
+         inbox_is_large(&connection->inbox));
     if (!connection_is_not_reading(connection))
         return blocks_arrivals && connection_is_not_sending(connection);
 
@@ -65,12 +59,14 @@ static bool is_in_the_way(const struct server *server, const struct connection *
         !list_is_empty(&connection->in_flight.parked) &&
         (account_has_waiters(&budget->working) || account_has_waiters(&budget->heavy));
     return blocks_arrivals || blocks_work || account_has_waiters(&budget->sending) ||
-           server->is_stopping;
+           server->life.is_stopping;
 }
 
 static void sweep_connection(struct server *server, struct connection *connection)
 {
     const bool is_answered = connection->in_flight.requests == 0 && connection->outbox.size == 0;
+    if (server->life.is_stopping)
+        connection_wind_down(connection);
     if (is_in_the_way(server, connection)) {
         server->service.evictions++;
         connection_close(connection);
@@ -90,18 +86,19 @@ static void on_sweep(uv_timer_t *timer)
         nidus_interrupt(server->service.store);
     for (struct link *link = server->connections.next; link != &server->connections;
          link = link->next)
-        sweep_connection(server, member_at(link));
+        sweep_connection(server, CONNECTION_OF(link));
     if (server->service.evictions > evictions)
         logger_write(NIDUS_LOG_WARNING,
                      "disconnected clients that had stopped reading or sending: %" PRIu64,
                      server->service.evictions - evictions);
     acceptor_resume(&server->acceptor);
+    list_move(&server->ready, &server->service.budget.starved);
     slab_trim();
 }
 
 static void schedule_sweep(struct server *server)
 {
-    const bool is_needed = server->needs_sweep || server->is_stopping ||
+    const bool is_needed = server->needs_sweep || server->life.is_stopping ||
                            server->acceptor.is_paused ||
                            budget_has_waiters(&server->service.budget) || slab_is_hoarding();
     if (is_needed && !uv_is_active((uv_handle_t *)&server->sweep))
@@ -143,58 +140,9 @@ static void on_before_sleep(uv_prepare_t *prepare)
         !list_is_empty(&server->ready))
         uv_idle_start(&server->stay_awake, on_awake);
     schedule_sweep(server);
-    if (server->is_stopping && list_is_empty(&server->connections))
+    lifecycle_watch_idleness(server);
+    if (server->life.is_stopping && list_is_empty(&server->connections))
         uv_stop(server->loop);
-}
-
-static void on_signal(uv_poll_t *poll, int status, int events)
-{
-    (void)status;
-    (void)events;
-    struct server *server = poll->loop->data;
-    struct signalfd_siginfo received;
-    if (read(server->signal_fd, &received, sizeof received) != sizeof received ||
-        server->is_stopping)
-        return;
-
-    logger_write(NIDUS_LOG_INFO, "stopping on %s",
-                 received.ssi_signo == SIGINT ? "SIGINT" : "SIGTERM");
-    server->is_stopping = true;
-    server->stopping_since = uv_now(server->loop);
-    acceptor_stop(&server->acceptor);
-
-    /* What a client has sent can still be read, and then its connection ends like any other. */
-    for (struct link *link = server->connections.next; link != &server->connections;
-         link = link->next) {
-        if (connection_is_open(member_at(link)))
-            shutdown(member_at(link)->fd, SHUT_RD);
-    }
-}
-
-static sigset_t stopping_signals(void)
-{
-    sigset_t signals;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGTERM);
-    sigaddset(&signals, SIGINT);
-    return signals;
-}
-
-void server_hold_signals(void)
-{
-    const sigset_t signals = stopping_signals();
-    pthread_sigmask(SIG_BLOCK, &signals, NULL);
-    (void)signal(SIGHUP, SIG_IGN);
-}
-
-static int watch_signals(struct server *server)
-{
-    const sigset_t signals = stopping_signals();
-    server->signal_fd = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
-    if (server->signal_fd < 0)
-        return -errno;
-    const int rc = uv_poll_init(server->loop, &server->signals, server->signal_fd);
-    return rc != 0 ? rc : uv_poll_start(&server->signals, UV_READABLE, on_signal);
 }
 
 static int start(struct server *server, struct endpoint *endpoint)
@@ -206,10 +154,9 @@ static int start(struct server *server, struct endpoint *endpoint)
     uv_idle_init(server->loop, &server->stay_awake);
     uv_timer_init(server->loop, &server->relief);
     uv_timer_init(server->loop, &server->sweep);
+    deadlines_init(&server->deadlines, server->loop, server->flags->timeout);
 
-    int rc = watch_signals(server);
-    if (rc == 0)
-        rc = mailbox_init(&server->mailbox, server->loop, on_mail);
+    int rc = mailbox_init(&server->mailbox, server->loop, on_mail);
     if (rc == 0)
         rc = workers_start(&server->workers);
     if (rc == 0 && writes)
@@ -218,7 +165,7 @@ static int start(struct server *server, struct endpoint *endpoint)
         rc = lane_start(&server->compactor, "nidusd-compact");
     if (rc == 0)
         rc = acceptor_start(&server->acceptor, server, endpoint);
-    return rc;
+    return rc != 0 ? rc : lifecycle_start(server);
 }
 
 static void close_handle(uv_handle_t *handle, void *context)
@@ -236,18 +183,28 @@ static void finish(struct server *server)
     lane_stop(&server->compactor);
     uv_walk(server->loop, close_handle, NULL);
     uv_run(server->loop, UV_RUN_DEFAULT);
-    if (server->signal_fd >= 0)
-        close(server->signal_fd);
+    lifecycle_end(&server->life);
 }
 
-bool server_run(uv_loop_t *loop, nidus_store *store, const nidus_options *options,
-                struct endpoint *endpoint)
+bool server_run(uv_loop_t *loop, nidus_store *store, const struct flags *flags,
+                struct rules **rules, struct endpoint *endpoint)
 {
+    const nidus_options *options = &flags->engine;
     struct server server = {
-        .service = {.store = store, .options = options, .started_at = uv_hrtime()}, .loop = loop};
+        .service = {.store = store,
+                    .options = options,
+                    .timeout = flags->timeout,
+                    .has_rules = *rules != NULL,
+                    .rules = *rules,
+                    .started_at = uv_hrtime()},
+        .flags = flags,
+        .loop = loop,
+        .life.signal_fd = -1,
+    };
     if (options->dir != NULL)
         stat(options->dir, &server.service.directory);
-    budget_init(&server.service.budget);
+    budget_init(&server.service.budget, flags->max_memory);
+    slab_keep_at_most(budget_cap(&server.service.budget, SLAB_MOST_KEPT_BYTES, KEPT_SLAB_SHARE));
     list_init(&server.connections);
     list_init(&server.ready);
     lane_init(&server.committer, serve_commits, &server.mailbox);
@@ -258,6 +215,7 @@ bool server_run(uv_loop_t *loop, nidus_store *store, const nidus_options *option
     if (rc == 0)
         uv_run(loop, UV_RUN_DEFAULT);
     finish(&server);
+    *rules = server.service.rules;
     if (rc != 0)
         logger_write(NIDUS_LOG_ERROR, "cannot start serving: %s", uv_strerror(rc));
     return rc == 0;

@@ -12,12 +12,16 @@
 #define NIDUS_DAEMON_SERVER_H
 
 #include "daemon/acceptor.h"
+#include "daemon/deadlines.h"
+#include "daemon/flags.h"
 #include "daemon/lane.h"
+#include "daemon/lifecycle.h"
 #include "daemon/linger.h"
 #include "daemon/workers.h"
 
 struct server {
     struct service service;
+    const struct flags *flags;
     uv_loop_t *loop;
     struct acceptor acceptor;
     struct link connections; /* closed ones too, until they are freed */
@@ -27,6 +31,7 @@ struct server {
     struct lane committer;
     struct lane compactor;
     struct workers workers;
+    struct deadlines deadlines;
 
     uv_prepare_t before_sleep;
     uv_idle_t stay_awake;
@@ -35,19 +40,14 @@ struct server {
     uv_timer_t sweep;
     bool needs_sweep;
 
-    uv_poll_t signals;
-    int signal_fd;
-    bool is_stopping;
-    uint64_t stopping_since;
+    struct lifecycle life;
 };
 
-/* Holds SIGTERM and SIGINT for server_run. Call it before any thread starts. */
-void server_hold_signals(void);
-
-/* Serves until one of those signals. Logs the reason and returns false if it cannot start.
- * It leaves no handle on the loop. */
-bool server_run(uv_loop_t *loop, nidus_store *store, const nidus_options *options,
-                struct endpoint *endpoint);
+/* Serves until it is told to stop, or is idle. Logs the reason and returns false if it cannot
+ * start. It leaves no handle on the loop. `*rules` may be replaced, and stays the caller's to free.
+ */
+bool server_run(uv_loop_t *loop, nidus_store *store, const struct flags *flags,
+                struct rules **rules, struct endpoint *endpoint);
 
 /* Call it after giving the workers a request. */
 void server_watch_workers(struct server *server);

@@ -1,5 +1,6 @@
 #include "daemon/slab.h"
 
+#include <nidus/nidus.h>
 #include <pthread.h>
 #include <stdalign.h>
 #include <stdatomic.h>
@@ -12,7 +13,6 @@ enum {
     RANKS = 21,
     MAPPED_BYTES = 128 << 10, /* malloc might hold on to these for good once they are freed */
     CARVED_BYTES = 1 << 20,   /* a chain's slabs double up to this size */
-    MOST_KEPT_BYTES = 64 << 20,
     HOARD_BYTES = 1 << 20
 };
 
@@ -21,7 +21,13 @@ static struct {
     struct slab *spare[RANKS];
     bool wanted[RANKS];
     atomic_size_t bytes;
-} cache = {.lock = PTHREAD_MUTEX_INITIALIZER};
+    size_t most_bytes;
+} cache = {.lock = PTHREAD_MUTEX_INITIALIZER, .most_bytes = SLAB_MOST_KEPT_BYTES};
+
+void slab_keep_at_most(size_t bytes)
+{
+    cache.most_bytes = bytes;
+}
 
 static size_t rank_of(size_t size)
 {
@@ -36,7 +42,7 @@ size_t slab_capacity_for(size_t size)
     return (size_t)SMALLEST_BYTES << rank_of(size);
 }
 
-static struct slab *allocate(size_t capacity)
+static struct slab *allocate_uncounted(size_t capacity)
 {
     const bool mapped = capacity >= MAPPED_BYTES;
     struct slab *slab = malloc(sizeof *slab + (mapped ? 0 : capacity));
@@ -54,11 +60,42 @@ static struct slab *allocate(size_t capacity)
     return slab;
 }
 
+/* Small ones are bounded by the seats, and a refusal needs one to be sent in. */
+static struct slab *allocate(size_t capacity)
+{
+    if (!nidus_memory_take(capacity, capacity < MAPPED_BYTES))
+        return NULL;
+    struct slab *slab = allocate_uncounted(capacity);
+    if (slab == NULL)
+        nidus_memory_give(capacity);
+    return slab;
+}
+
 static void destroy(struct slab *slab)
 {
+    nidus_memory_give(slab->capacity);
     if (slab->capacity >= MAPPED_BYTES)
         munmap(slab->data, slab->capacity);
     free(slab);
+}
+
+static void trim(bool all)
+{
+    for (size_t rank = 0; rank < RANKS; rank++) {
+        pthread_mutex_lock(&cache.lock);
+        struct slab *unwanted = cache.wanted[rank] && !all ? NULL : cache.spare[rank];
+        if (unwanted != NULL)
+            cache.spare[rank] = NULL;
+        cache.wanted[rank] = false;
+        pthread_mutex_unlock(&cache.lock);
+
+        while (unwanted != NULL) {
+            struct slab *next = unwanted->next;
+            cache.bytes -= unwanted->capacity;
+            destroy(unwanted);
+            unwanted = next;
+        }
+    }
 }
 
 struct slab *slab_new(size_t capacity)
@@ -76,11 +113,16 @@ struct slab *slab_new(size_t capacity)
     }
     pthread_mutex_unlock(&cache.lock);
 
-    if (slab == NULL)
-        return allocate(slab_capacity_for(capacity));
-    slab->next = NULL;
-    slab->size = 0;
-    return slab;
+    if (slab != NULL) {
+        slab->next = NULL;
+        slab->size = 0;
+        return slab;
+    }
+    slab = allocate(slab_capacity_for(capacity));
+    if (slab != NULL)
+        return slab;
+    trim(true);
+    return allocate(slab_capacity_for(capacity));
 }
 
 struct slab *slab_copy(const void *data, size_t size, size_t capacity)
@@ -97,7 +139,7 @@ static bool keep(struct slab *slab)
 {
     const size_t rank = rank_of(slab->capacity);
     pthread_mutex_lock(&cache.lock);
-    const bool fits = cache.bytes + slab->capacity <= MOST_KEPT_BYTES;
+    const bool fits = cache.bytes + slab->capacity <= cache.most_bytes;
     if (fits) {
         slab->next = cache.spare[rank];
         cache.spare[rank] = slab;
@@ -142,19 +184,5 @@ bool slab_is_hoarding(void)
 
 void slab_trim(void)
 {
-    for (size_t rank = 0; rank < RANKS; rank++) {
-        pthread_mutex_lock(&cache.lock);
-        struct slab *unwanted = cache.wanted[rank] ? NULL : cache.spare[rank];
-        if (unwanted != NULL)
-            cache.spare[rank] = NULL;
-        cache.wanted[rank] = false;
-        pthread_mutex_unlock(&cache.lock);
-
-        while (unwanted != NULL) {
-            struct slab *next = unwanted->next;
-            cache.bytes -= unwanted->capacity;
-            destroy(unwanted);
-            unwanted = next;
-        }
-    }
+    trim(false);
 }

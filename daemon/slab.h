@@ -14,6 +14,11 @@ struct slab {
     size_t capacity;
 };
 
+enum { SLAB_MOST_KEPT_BYTES = 64 << 20 };
+
+/* Lowers that. Call it before any other thread starts. */
+void slab_keep_at_most(size_t bytes);
+
 /* The capacity that slab_new gives for a size. */
 size_t slab_capacity_for(size_t size);
 

@@ -183,7 +183,7 @@ static const struct param compact_params[] = {
 const struct method method_table[METHOD_TOTAL] = {
     {"info", no_params, METHOD_INFO, .role = ROLE_ANY},
     {"health", no_params, METHOD_HEALTH, .role = ROLE_ANY},
-    {"auth", auth_params, METHOD_AUTH, .role = ROLE_ANY, .not_yet = true},
+    {"auth", auth_params, METHOD_AUTH, .role = ROLE_ANY},
     {"collections", no_params, METHOD_COLLECTIONS, .role = ROLE_READ},
     {"describe", collection_params, METHOD_DESCRIBE, .role = ROLE_READ},
     {"get_meta", collection_params, METHOD_GET_META, .role = ROLE_READ},
@@ -193,7 +193,7 @@ const struct method method_table[METHOD_TOTAL] = {
     {"search", search_params, METHOD_SEARCH, .role = ROLE_READ},
     {"search_many", search_many_params, METHOD_SEARCH_MANY, .role = ROLE_READ},
     {"stats", no_params, METHOD_STATS, .role = ROLE_READ},
-    {"metrics", no_params, METHOD_METRICS, .role = ROLE_READ, .not_yet = true},
+    {"metrics", no_params, METHOD_METRICS, .role = ROLE_READ},
     {"create_collection", create_params, METHOD_CREATE_COLLECTION, .role = ROLE_WRITE,
      .writes = true, .in_batch = true},
     {"drop_collection", collection_params, METHOD_DROP_COLLECTION, .role = ROLE_WRITE,
@@ -253,6 +253,20 @@ const struct param *param_find(const struct param *params, const void *name, siz
             return param;
     }
     return NULL;
+}
+
+const char *role_name(enum method_role role)
+{
+    static const char *const names[] = {"none", "read", "write", "admin"};
+    return names[role];
+}
+
+enum method_role role_find(const char *name)
+{
+    enum method_role role = ROLE_ADMIN;
+    while (role > ROLE_ANY && strcmp(name, role_name(role)) != 0)
+        role--;
+    return role;
 }
 
 bool param_type_accepts(enum param_type type, enum wire_type given)

@@ -128,7 +128,6 @@ struct method {
     enum method_role role;
     bool writes;   /* only the writer serves it, and a client must not send it twice */
     bool in_batch; /* it may be one of a batch's ops */
-    bool not_yet;  /* reserved, and refused */
 };
 
 /* Indexed by method_id. */
@@ -137,6 +136,10 @@ extern const struct method method_table[METHOD_TOTAL];
 /* Each returns NULL for an unknown name, which needs no terminator. */
 const struct method *method_find(const void *name, size_t size);
 const struct param *param_find(const struct param *params, const void *name, size_t size);
+
+/* ROLE_ANY is "none", and is what role_find gives for any name but the other three. */
+const char *role_name(enum method_role role);
+enum method_role role_find(const char *name);
 
 bool param_type_accepts(enum param_type type, enum wire_type given);
 

@@ -46,6 +46,7 @@ struct command {
 extern const struct command call_command;
 extern const struct command import_command;
 extern const struct command search_command;
+extern const struct command token_command;
 
 /* ---- options.c ---- */
 

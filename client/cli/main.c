@@ -5,7 +5,8 @@
 #include <stdio.h>
 #include <string.h>
 
-static const struct command *const commands[] = {&import_command, &search_command, &call_command};
+static const struct command *const commands[] = {&import_command, &search_command, &call_command,
+                                                 &token_command};
 
 enum { COMMANDS = sizeof commands / sizeof *commands };
 

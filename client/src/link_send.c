@@ -81,6 +81,13 @@ static void close_after_reading(struct link *link, const struct call *call, int6
     link_close(link, "closed the connection");
 }
 
+/* A daemon can refuse a message before its end, and then throws the rest away. Sending that keeps
+ * the connection, and the other calls on it. */
+static bool is_being_sent(const struct link *link, const struct call *call)
+{
+    return call->list == &link->sent || (call->list == &link->calls->done && link->fd >= 0);
+}
+
 void link_send(struct link *link, struct call *call, int64_t deadline)
 {
     if (call_list_first(&link->sent) == NULL)
@@ -89,7 +96,7 @@ void link_send(struct link *link, struct call *call, int64_t deadline)
     call_move(call, &link->sent);
 
     struct cursor cursor = {call, 2 * (call->splices.size / sizeof(struct splice)) + 1, 0, 0};
-    while (cursor.piece < cursor.pieces && call->list == &link->sent) {
+    while (cursor.piece < cursor.pieces && is_being_sent(link, call)) {
         const ssize_t count = send_some(link->fd, &cursor);
         if (count >= 0)
             advance(&cursor, (size_t)count);
@@ -97,8 +104,10 @@ void link_send(struct link *link, struct call *call, int64_t deadline)
             close_after_reading(link, call, deadline);
         else if (clock_now() < deadline)
             wait_for_room(link, deadline);
-        else
+        else if (call->list == &link->sent)
             call_move(call, &link->calls->unsent);
+        else
+            break;
     }
 
     call->delivered = cursor.piece == cursor.pieces;

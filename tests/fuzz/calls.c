@@ -23,15 +23,13 @@ static void read_on(struct request *request, bool on_loop)
         serve_read(request, on_loop ? ROOM_NONE : ROOM_GRANTED);
 }
 
-/* It goes from the loop to a worker and back, until one of them answers. */
+/* It is tried on the loop, and then on a worker. */
 static void answer_read(struct request *request)
 {
     nidus_error err;
     if (nidus_snapshot_take(request->service->store, true, &request->snapshot, &err) == NIDUS_OK)
         read_on(request, true);
     read_on(request, false);
-    if (serve_ends_on_loop(request->method))
-        read_on(request, true);
 }
 
 static void answer_write(struct request *request)
@@ -62,11 +60,11 @@ enum proto_code call_with_message(nidus_store *store, nidus_bytes message)
     if (envelope.kind != ENVELOPE_REQUEST)
         return PROTO_INVALID;
     const struct method *method = method_find(envelope.method.body, envelope.method.length);
-    if (method == NULL || method->not_yet)
+    if (method == NULL)
         return PROTO_UNKNOWN_METHOD;
 
     struct service service = {.store = store, .options = &(nidus_options){.memory = true}};
-    budget_init(&service.budget);
+    budget_init(&service.budget, 0);
     struct request *request = request_new(&service, envelope.msgid);
     require(request != NULL);
     request->method = method;

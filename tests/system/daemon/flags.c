@@ -23,10 +23,13 @@ START_TEST(a_mistake_is_named_and_creates_nothing)
         {"--verify", "--repair", "only one"},
         {"--frobnicate", NULL, "unknown flag --frobnicate"},
         {"stray", NULL, "\"stray\""},
-        {"--access", "rules", "--access is not available"},
-        {"--max-memory", "1G", "--max-memory is not available"},
-        {"--timeout", "5", "--timeout is not available"},
-        {"--idle-exit", "5", "--idle-exit is not available"},
+        {"--access", "", "--access needs a path"},
+        {"--max-memory", "1X", "such as 512M"},
+        {"--max-memory", "-1G", "such as 512M"},
+        {"--max-memory", "1e30", "such as 512M"},
+        {"--max-memory", "8388607", "at least 8M"},
+        {"--timeout", "nan", "--timeout must be a number of seconds"},
+        {"--idle-exit", "-1", "--idle-exit must be a number of seconds"},
     };
     const char *dir = path_in(scratch_directory(), "store");
     for (size_t i = 0; i < LENGTH(mistakes); i++)

@@ -19,8 +19,7 @@ static const struct {
 } bad_requests[] = {
     {"frobnicate", "", "unknown_method", "\"frobnicate\""},
     {"a\n\xff\"", "", "unknown_method", "\"a\\x0a\\xff\\\"\""},
-    {"auth", "{token: t}", "unknown_method", "not available"},
-    {"metrics", "", "unknown_method", "not available"},
+    {"auth", "{}", "invalid", "token"},
     {"configure", "{collection: missing, index: {kind: flat}}", "not_found", "missing"},
     {"configure", "{collection: c, metric: dot}", "invalid", "unknown argument \"metric\""},
     {"configure", "{collection: c, text: {b: 1.5}}", "invalid", "text.b is 1.5"},

@@ -1,0 +1,17 @@
+/* For a build without libsystemd. */
+#include "daemon/manager.h"
+
+int manager_take_sockets(void)
+{
+    return 0;
+}
+
+void manager_tell(const char *format, ...)
+{
+    (void)format;
+}
+
+uint64_t manager_heartbeat_milliseconds(void)
+{
+    return 0;
+}

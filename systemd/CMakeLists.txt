@@ -1,0 +1,7 @@
+if(NIDUS_SYSTEMD)
+  set(unit_directory lib/systemd/system)
+  install(FILES nidusd.socket nidusd-search.socket DESTINATION ${unit_directory})
+  install(FILES nidus.sysusers RENAME nidus.conf DESTINATION lib/sysusers.d)
+  configure_file(install_services.cmake.in install_services.cmake @ONLY)
+  install(SCRIPT ${CMAKE_CURRENT_BINARY_DIR}/install_services.cmake)
+endif()
