@@ -23,6 +23,31 @@ function(nidus_test name)
   set_tests_properties(${name} PROPERTIES TIMEOUT 600)
 endfunction()
 
+set(skipped_status 77)
+
+# Finds a python3 that can import these modules. The first on the path may be a private one that
+# cannot see the system's packages.
+function(nidus_find_python variable modules)
+  find_program(NIDUS_SYSTEM_PYTHON python3 NO_SYSTEM_ENVIRONMENT_PATH)
+  foreach(python python3 ${NIDUS_SYSTEM_PYTHON})
+    execute_process(COMMAND ${python} -c "import ${modules}" RESULT_VARIABLE status ERROR_QUIET)
+    if(status EQUAL 0)
+      set(${variable} ${python} PARENT_SCOPE)
+    endif()
+  endforeach()
+endfunction()
+
+function(nidus_python_test name python)
+  if(python)
+    add_test(NAME ${name} COMMAND ${python} -B ${ARGN})
+  else()
+    add_test(NAME ${name} COMMAND sh -c
+             "echo 'skipped ${name}: python3 lacks a module' && exit ${skipped_status}")
+  endif()
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE ${skipped_status}
+                                          ENVIRONMENT PYTHONOPTIMIZE=)
+endfunction()
+
 add_subdirectory(unit/base)
 add_subdirectory(unit/vector)
 add_subdirectory(unit/filter)
@@ -36,5 +61,6 @@ add_subdirectory(system/daemon)
 add_subdirectory(system/client)
 add_subdirectory(system/model)
 add_subdirectory(system/durability)
+add_subdirectory(system/service)
 add_subdirectory(fuzz)
 add_subdirectory(bench)

@@ -1,0 +1,17 @@
+nidus_find_python(service_python "msgpack, prometheus_client, pytest")
+
+set(subjects access memory monitoring timeouts)
+if(NIDUS_SYSTEMD)
+  list(APPEND subjects activation)
+endif()
+# A sanitizer makes calls of its own, and its libraries are in no package.
+if(NIDUS_SYSTEMD AND NOT NIDUS_SANITIZE)
+  list(APPEND subjects units packages)
+endif()
+
+foreach(subject IN LISTS subjects)
+  nidus_python_test(service_${subject} "${service_python}" -m pytest -q -rs -s -p no:cacheprovider
+                    ${CMAKE_CURRENT_SOURCE_DIR}/test_${subject}.py)
+  set_property(TEST service_${subject} APPEND PROPERTY ENVIRONMENT
+               NIDUS_BUILD=${PROJECT_BINARY_DIR} NIDUS_SANITIZE=${NIDUS_SANITIZE})
+endforeach()

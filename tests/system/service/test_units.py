@@ -1,0 +1,127 @@
+"""The units, as installed: systemd accepts them, and the daemons fit inside them."""
+
+import os
+import re
+import signal
+import socket
+from pathlib import Path
+from random import Random
+
+import pytest
+from harness import BUILD, Connection, listen, run
+
+SERVICES = ["nidusd.service", "nidusd-search@.service"]
+C = {"collection": "c"}
+
+
+@pytest.fixture(scope="module")
+def units(tmp_path_factory):
+    prefix = tmp_path_factory.mktemp("a prefix")
+    run("cmake", "--install", BUILD, "--prefix", prefix)
+    return prefix / "lib" / "systemd" / "system"
+
+
+def settings(unit, key):
+    return re.findall(rf"^{key}=(.*)$", unit.read_text(), re.MULTILINE)
+
+
+def test_systemd_verifies_them(units):
+    names = ["nidusd.socket", "nidusd.service", "nidusd-search.socket", "nidusd-search@2.service"]
+    manuals = units.parents[2] / "share" / "man"
+    said = run(
+        *("sh", "-c", 'systemd-analyze verify "$@" 2>&1', "sh", *(units / name for name in names)),
+        env={**os.environ, "MANPATH": str(manuals)},
+    )
+    assert "nidus" not in said
+
+
+@pytest.mark.parametrize("name", ["nidusd.service", "nidusd-search@1.service"])
+def test_their_exposure_is_low(units, name):
+    said = run("systemd-analyze", "security", "--offline=true", "--threshold=15", units / name)
+    print(said.splitlines()[-1])
+
+
+def expand(names):
+    calls = set()
+    for name in names:
+        listed = run("systemd-analyze", "syscall-filter", name) if name[0] == "@" else ""
+        members = re.findall(r"^ +([@\w-]+)$", listed, re.MULTILINE)
+        calls |= expand(members) if name[0] == "@" else {name}
+    return calls
+
+
+def allowed_calls(unit):
+    calls = set()
+    for line in settings(unit, "SystemCallFilter"):
+        named = expand(line.removeprefix("~").split())
+        calls = calls - named if line[0] == "~" else calls | named
+    return calls
+
+
+def exercise(writer, reader):
+    random = Random(1)
+    writer.call("create_collection", **C, index={"kind": "hnsw"})
+    for _ in range(4):
+        records = [
+            {"vector": [random.random() for _ in range(8)], "text": "word " * 400, "attrs": {"a": 1}}
+            for _ in range(500)
+        ]
+        writer.call("upsert", **C, records=records)
+        reader.call("search", **C, vector=records[0]["vector"], text="word", filter={"a": 1})
+    writer.call("compact")
+    for connection in (writer, reader):
+        connection.call("search_many", queries=[{**C, "vector": [1] * 8, "include": []}] * 100)
+        connection.call("metrics")
+        assert connection.call("health")["status"] == "ok"
+
+
+def check_trace(unit, trace, writable):
+    lines = re.findall(r"^\d+ +(\w+)\((.*)$", trace.rpartition('execve("')[2], re.MULTILINE)
+    assert {"accept4", "mmap", "getsockopt"} <= {name for name, _ in lines}
+    assert {name for name, _ in lines} <= allowed_calls(unit)
+    assert not settings(unit, "PrivateUsers") and not settings(unit, "ProcSubset")
+    changes = ("mkdir", "rename", "unlink", "symlink", "link", "chmod", "fchmod", "truncate")
+    for name, rest in lines:
+        if name in ("socket", "socketpair"):
+            assert rest.startswith("AF_UNIX"), rest
+        assert not ("PROT_EXEC" in rest and ("PROT_WRITE" in rest or name == "mprotect")), rest
+        assert "CLONE_NEW" not in rest and not re.search(r"chmod.*, 0[2-7]\d{3}", name + rest)
+        if name.startswith("open"):
+            assert not re.search(r'"/(home|root|run/user|proc/(kmsg|kcore))\b', rest) or (
+                "ENOENT" in rest or ".so" in rest
+            ), rest
+            assert not re.search(r'"/dev/(?!null|u?random)', rest), rest
+        writes = name.startswith("open") and re.search("O_RDWR|O_WRONLY|O_CREAT", rest)
+        if (writes and "/proc/self/task/" not in rest) or name.startswith(changes):
+            assert writable and str(writable) in rest, name + rest
+
+
+def test_the_daemons_need_nothing_that_their_units_forbid(units, start, root):
+    (root / "store").mkdir(0o750)
+    (root / "access").write_text(f"user {os.getuid()} admin\nuser nobody read\ngroup root read")
+    manager = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+    manager.bind(str(root / "notify"))
+    manager.setblocking(False)
+    daemons = []
+    for name in SERVICES:
+        (command,) = settings(units / name, "ExecStart")
+        flags = [word for word in command.partition("/var/lib/idx")[2].split() if word[0] != "$"]
+        path, trace = root / f"{name}.sock", root / f"{name}.trace"
+        daemon = start(
+            *(*flags, "--access", root / "access", "--max-memory", "8M", "--threads", "2"),
+            path=path,
+            inherit=[listen(path)],
+            through=["strace", "--daemonize", "--follow-forks", "--decode-fds=path", "-o", trace],
+            environment={"NOTIFY_SOCKET": str(root / "notify")},
+        )
+        daemons.append(daemon)
+
+    exercise(*(Connection(daemon.path) for daemon in daemons))
+    for daemon in daemons:
+        daemon.process.send_signal(signal.SIGHUP)
+        daemon.await_log("reloaded")
+        daemon.stop()
+    traces = [Path(root / f"{name}.trace").read_text() for name in SERVICES]
+    assert "O_TMPFILE" in traces[0] and "setpriority" in traces[0]
+    check_trace(units / SERVICES[0], traces[0], writable=root / "store")
+    check_trace(units / SERVICES[1], traces[1], writable=None)
