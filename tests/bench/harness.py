@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import count
@@ -46,11 +46,13 @@ class Bench:
         reader: bool = False,
         threads: int | None = None,
         first: tuple[str, Args] = ("info", {}),
+        program: str = "nidusd",
+        flags: Sequence[str] = (),
     ) -> Daemon:
         """Starts a daemon, and returns once it has answered the `first` request."""
         socket = self.sockets / f"{next(self._numbers)}.sock"
-        command = [f"{self.build}/bin/nidusd", "--dir", str(store), "--socket", str(socket)]
-        command += ["--log-level", "warning"]
+        command = [f"{self.build}/bin/{program}", "--dir", str(store), "--socket", str(socket)]
+        command += ["--log-level", "warning", *flags]
         command += ["--read-only"] if reader else []
         command += ["--threads", str(threads)] if threads else []
         return Daemon(self.driver, socket, *self.driver.start(command, socket, *first))

@@ -30,6 +30,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "load": suite_writes.load,
     "commits": suite_writes.commits,
     "tiny": suite_small.tiny,
+    "overhead": suite_small.overhead,
     "million": suite_scale.million,
     "collections": suite_small.collections,
     "input": suite_input.growth,

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+from contextlib import ExitStack
+
 import msgpack
 import numpy as np
 import truth
@@ -17,6 +20,9 @@ TINY_SHAPES = ((10, 384), (100, 384))
 COLLECTIONS = 10_000
 RECORDS = 10
 DIM = 384
+OVERHEAD_STARTS = 10  # a process can be lucky in its addresses and its core
+OVERHEAD_TURNS = 10
+WINDOW = 64
 
 
 def _round_trips(bench: Bench, reader: Daemon, data: Dataset, count: int, pause: int) -> float:
@@ -48,6 +54,40 @@ def tiny(bench: Bench) -> None:
             _round_trips(bench, reader, data, count=50, pause=1_000)
         name = f"a search of {rows} × {dim} against a bare round trip"
         bench.report.at_most(name, ratio, 1.6)
+
+
+def overhead(bench: Bench) -> None:
+    rows, dim = TINY_SHAPES[0]
+    bench.report.heading(f"What rules, limits and metrics add to a search of {rows} × {dim}")
+    vectors = np.random.default_rng(0).standard_normal((rows + truth.QUERIES, dim), np.float32)
+    data = Dataset("tiny", "cosine", vectors[:rows], vectors[rows:])
+    requests = [search_args(query, K) for query in data.queries]
+    rules = bench.scratch / "access"
+    rules.write_text(f"user {os.getuid()} read 100000000/s\n")
+    ways = [
+        ("nidusd_unmetered", ["--timeout", "off"]),
+        ("nidusd", ["--access", str(rules), "--max-memory", "1G"]),
+    ]
+
+    def measure(reader: Daemon) -> tuple[float, float]:
+        piped, _ = bench.driver.pipeline(reader.socket, "search", requests, WINDOW)
+        return reader.timed("search", requests)[0].median, piped.elapsed / len(requests)
+
+    turns = []
+    with bench.store_of(data) as store:
+        for _ in range(OVERHEAD_STARTS):
+            with ExitStack() as running:
+                readers = [
+                    running.enter_context(bench.daemon(store, reader=True, program=p, flags=flags))
+                    for p, flags in ways
+                ]
+                turns += [[measure(reader) for reader in readers] for _ in range(OVERHEAD_TURNS)]
+
+    for pace, pairs in zip(("one at a time", "pipelined"), np.moveaxis(turns, 2, 0), strict=True):
+        without, full = map(duration, np.median(pairs, axis=0))
+        ratio = float(np.median(pairs[:, 1] / pairs[:, 0]))
+        bench.report.figure(pace, f"{full} against {without}, {ratio - 1:+.1%}")
+        bench.report.at_most(f"a small search with them against without, {pace}", ratio, 1.03)
 
 
 def collections(bench: Bench) -> None:
