@@ -21,6 +21,8 @@ struct search {
     struct sources sources;
     struct text_pieces *pieces; /* for each source */
     double *weights;            /* for each term; 0 if no live record has it */
+    struct posting_list *lists; /* for each term, in the piece that was tallied last */
+    const struct text_piece *tallied;
     struct bm25 bm25;
     struct rank_term *terms; /* room for one piece's */
     struct heap best;
@@ -44,13 +46,13 @@ static int tally_piece(struct search *search, struct text_piece *piece, const st
     totals->length += own.length;
     int rc = NIDUS_OK;
     for (uint32_t i = 0; rc == NIDUS_OK && i < terms->count; i++) {
-        struct posting_list list;
         uint32_t count = 0;
-        rc = text_index_find(&piece->index, lexicon_term(terms, i), &list, err);
+        rc = text_index_find(&piece->index, lexicon_term(terms, i), &search->lists[i], err);
         if (rc == NIDUS_OK)
-            rc = text_tally_term(piece, slice, list, &count, err);
+            rc = text_tally_term(piece, slice, search->lists[i], &count, err);
         search->weights[i] += count;
     }
+    search->tallied = piece;
     return rc;
 }
 
@@ -114,7 +116,9 @@ static int list_terms(struct search *search, struct rank *rank, nidus_error *err
     for (uint32_t i = 0; rc == NIDUS_OK && i < terms->count; i++) {
         struct rank_term *term = &search->terms[rank->term_count];
         *term = (struct rank_term){.weight = search->weights[i]};
-        if (term->weight > 0)
+        if (term->weight > 0 && search->piece == search->tallied)
+            term->list = search->lists[i];
+        else if (term->weight > 0)
             rc = text_index_find(rank->index, lexicon_term(terms, i), &term->list, err);
         rank->term_count += term->list.count > 0;
     }
@@ -216,14 +220,16 @@ static bool allocate(struct search *search, struct leg *leg, struct arena *scrat
     search->pieces =
         arena_alloc(scratch, search->sources.scan.source_count, sizeof *search->pieces);
     search->weights = arena_alloc(scratch, terms, sizeof *search->weights);
+    search->lists = arena_alloc(scratch, terms, sizeof *search->lists);
     search->terms = arena_alloc(scratch, terms, sizeof *search->terms);
     search->best = (struct heap){arena_alloc(scratch, k, sizeof(struct scan_hit)), .capacity = k,
                                  .ties = &search->sources.scan};
     search->scouted =
         (struct heap){arena_alloc(scratch, k, sizeof(struct scan_hit)), .capacity = k};
     leg->finds = arena_alloc(scratch, k, sizeof *leg->finds);
-    return search->pieces != NULL && search->weights != NULL && search->terms != NULL &&
-           search->best.items != NULL && search->scouted.items != NULL && leg->finds != NULL;
+    return search->pieces != NULL && search->weights != NULL && search->lists != NULL &&
+           search->terms != NULL && search->best.items != NULL && search->scouted.items != NULL &&
+           leg->finds != NULL;
 }
 
 int keywords_find(const nidus_snapshot *snapshot, const struct scope *scope,
