@@ -20,6 +20,12 @@ size_t budget_cap(const struct budget *budget, size_t size, size_t share)
     return budget->max_memory > 0 && most < size ? most : size;
 }
 
+bool budget_could_hold(const struct budget *budget, size_t bytes)
+{
+    enum { SHARE_IN_USE = 6 }; /* what is never granted, and what even an idle daemon keeps */
+    return bytes < budget->max_memory - budget->max_memory / SHARE_IN_USE;
+}
+
 void budget_init(struct budget *budget, uint64_t max_memory)
 {
     enum { LARGE_SHARE = 8, SMALL_SHARE = 16 };

@@ -15,7 +15,7 @@
  *  6. What rule 5 adds up to is bounded by `seats`: a connection needs one to hold any memory.
  *
  * Under --max-memory the accounts shrink to shares of it. A message that then finds no memory is
- * `starved`: it tries again as requests end, and is refused once there has long been none to end.
+ * `starved`: it tries again as requests end, and is refused after some seconds.
  */
 #ifndef NIDUS_DAEMON_BUDGET_H
 #define NIDUS_DAEMON_BUDGET_H
@@ -53,6 +53,9 @@ void budget_init(struct budget *budget, uint64_t max_memory);
 
 /* A size, or under --max-memory no more than that divided by `share`. */
 size_t budget_cap(const struct budget *budget, size_t size, size_t share);
+
+/* Whether there is a --max-memory, and it would grant this much to a daemon with little else. */
+bool budget_could_hold(const struct budget *budget, size_t bytes);
 
 bool budget_has_waiters(const struct budget *budget);
 

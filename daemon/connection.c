@@ -16,7 +16,8 @@ enum {
         5000, /* a client that moves less than STALL_BYTES in this long has stalled */
     STALL_BYTES = 1 << 20,
     NEWCOMER_MILLISECONDS = 400,
-    STARVING_MILLISECONDS = 5000
+    STARVING_MILLISECONDS = 3000,
+    MOST_STARVING_MILLISECONDS = 20000
 };
 
 static void on_event(uv_poll_t *poll, int status, int events);
@@ -225,14 +226,18 @@ static enum dispatched start_requests(struct connection *connection)
     return result;
 }
 
-/* Its patience starts afresh whenever other requests hold memory, since they will end. */
+/* It waits longer while other requests hold memory, since they will end. */
 static bool may_starve(struct connection *connection)
 {
     struct budget *budget = connection->inbox.budget;
     const uint64_t now = uv_now(connection->server->loop);
-    if (connection->starved_since == 0 || budget->working.used + budget->heavy.used > 0)
-        connection->starved_since = now;
-    if (now - connection->starved_since >= STARVING_MILLISECONDS)
+    const bool others_work = budget->working.used + budget->heavy.used > 0;
+    if (connection->starved_since == 0)
+        connection->starved_since = connection->saw_work_at = now;
+    if (others_work)
+        connection->saw_work_at = now;
+    if (now - connection->saw_work_at >= STARVING_MILLISECONDS ||
+        now - connection->starved_since >= MOST_STARVING_MILLISECONDS)
         return false;
     list_remove(&connection->turn);
     list_append(&budget->starved, &connection->turn);

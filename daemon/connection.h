@@ -47,6 +47,7 @@ struct connection {
     bool has_asked;  /* for anything, ever */
     uint64_t opened_at;
     uint64_t starved_since; /* 0 unless its message is waiting for memory */
+    uint64_t saw_work_at;
 
     struct identity identity;
     struct in_flight in_flight;

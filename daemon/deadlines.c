@@ -36,7 +36,7 @@ static void on_look(uv_timer_t *timer)
         struct request *request = LINK_OWNER(link, struct request, timed);
         const uint64_t age = uv_now(timer->loop) - request->timed_since;
         if (age < period_of(deadlines))
-            break;
+            continue;
         if (request->connection != probed)
             connection_close_if_deserted(request->connection);
         probed = request->connection;
@@ -48,13 +48,14 @@ static void on_look(uv_timer_t *timer)
 
 void deadlines_add(struct deadlines *deadlines, struct request *request)
 {
-    request->stop = 0;
-    request->timed_since = uv_now(deadlines->timer.loop);
+    request->timed_since = uv_now(deadlines->timer.loop) - request->time_used;
     list_append(&deadlines->reads, &request->timed);
     look_soon(deadlines);
 }
 
-void deadlines_remove(struct request *request)
+void deadlines_remove(struct deadlines *deadlines, struct request *request)
 {
+    if (!list_is_empty(&request->timed))
+        request->time_used = uv_now(deadlines->timer.loop) - request->timed_since;
     list_remove(&request->timed);
 }

@@ -8,15 +8,15 @@
 #include <uv.h>
 
 struct deadlines {
-    uv_timer_t timer;  /* it runs only while there are reads */
-    struct link reads; /* oldest first */
-    uint64_t limit;    /* in milliseconds; 0 for none */
+    uv_timer_t timer; /* it runs only while there are reads */
+    struct link reads;
+    uint64_t limit; /* in milliseconds; 0 for none */
 };
 
 void deadlines_init(struct deadlines *deadlines, uv_loop_t *loop, double seconds);
 void deadlines_add(struct deadlines *deadlines, struct request *request);
 
-/* Harmless on a request that was never added. */
-void deadlines_remove(struct request *request);
+/* Harmless on a request that was never added. If it is added again, its clock goes on from here. */
+void deadlines_remove(struct deadlines *deadlines, struct request *request);
 
 #endif

@@ -104,14 +104,21 @@ void flight_forward(struct request *request)
     }
 }
 
+/* Under --max-memory it leaves half of the account, or one slow read would hold up all others. */
+static size_t reservation_of(const struct request *request)
+{
+    const size_t half = request->service->budget.sending.limit / 2;
+    return half < PROTO_MAX_BYTES ? half : PROTO_MAX_BYTES;
+}
+
 void flight_return(struct request *request)
 {
     struct connection *connection = request->connection;
-    deadlines_remove(request);
+    deadlines_remove(&connection->server->deadlines, request);
     if (request->client != NULL)
         connection->in_flight.on_workers--;
     if (request->has_reservation)
-        request->service->budget.sending.used -= PROTO_MAX_BYTES;
+        request->service->budget.sending.used -= reservation_of(request);
     request->client = NULL;
     request->has_reservation = false;
 
@@ -139,7 +146,7 @@ bool flight_resume_parked(struct connection *connection)
     }
 
     struct request *request = REQUEST_OF(list_pop(&connection->in_flight.parked));
-    sending->used += PROTO_MAX_BYTES;
+    sending->used += reservation_of(request);
     request->has_reservation = true;
     give_to_workers(request);
     return true;

@@ -67,8 +67,8 @@ enum inbox_room inbox_make_room(struct inbox *inbox)
     if (larger == NULL && inbox->usual_size > doubled)
         larger = slab_copy(slab->data, slab->size, doubled);
     if (larger == NULL)
-        return slab->capacity + doubled < inbox->budget->max_memory ? INBOX_NO_MEMORY_YET
-                                                                    : INBOX_NO_MEMORY;
+        return budget_could_hold(inbox->budget, slab->capacity + doubled) ? INBOX_NO_MEMORY_YET
+                                                                          : INBOX_NO_MEMORY;
     slab_free(replace_slab(inbox, larger));
     return INBOX_HAS_ROOM;
 }

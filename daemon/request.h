@@ -60,6 +60,7 @@ struct request {
     /* That of deadlines.c. */
     struct link timed;
     uint64_t timed_since;
+    uint64_t time_used;
     int stop;
 
     bool on_loop;              /* so it must give up if it is not short */

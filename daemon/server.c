@@ -65,6 +65,8 @@ static bool is_in_the_way(const struct server *server, const struct connection *
 static void sweep_connection(struct server *server, struct connection *connection)
 {
     const bool is_answered = connection->in_flight.requests == 0 && connection->outbox.size == 0;
+    if (connection->starved_since != 0)
+        connection_close_if_deserted(connection);
     if (server->life.is_stopping)
         connection_wind_down(connection);
     if (is_in_the_way(server, connection)) {

@@ -73,7 +73,7 @@ static void wait_for_room(struct link *link, int64_t deadline)
  * last reply may say why the connection ended. */
 static void close_after_reading(struct link *link, const struct call *call, int64_t deadline)
 {
-    while (call->list == &link->sent && call_list_first(&link->sent) != call &&
+    while (call_list_first(&link->sent) != NULL && call_list_first(&link->sent) != call &&
            clock_now() < deadline)
         link_wait(link, deadline);
     while (call_list_first(&link->sent) != NULL && link_read(link))

@@ -9,6 +9,7 @@ from threading import Event
 
 import pytest
 from harness import MEBIBYTE, NIDUSD, SANITIZED, Refused, run, until
+from test_timeouts import SLOW, load_prose
 
 C = {"collection": "c"}
 WINDOW = 4
@@ -118,6 +119,16 @@ def test_what_cannot_fit_is_refused_and_the_connection_goes_on(start):
         assert connection.outcome("upsert", **C, records=[{}] * 500_000) == "no_space"
         assert connection.call("count", **C)["count"] == 30
     until(lambda: connection.call("stats")["memory_bytes"] < 6 * MEBIBYTE)
+
+
+def test_a_message_that_can_never_fit_does_not_wait_for_other_requests(start):
+    daemon = start("--max-memory", "100M", "--timeout", "off")
+    with daemon.connect() as other, daemon.connect() as connection:
+        load_prose(other)
+        other.send("count", **SLOW)
+        until(lambda: connection.call("stats")["working_bytes"] > 0)
+        records = [{"text": "x" * MEBIBYTE}] * 33
+        assert connection.outcome("upsert", **C, records=records) == "no_space"
 
 
 def test_a_store_in_memory_fills_up_says_so_and_recovers(start):

@@ -41,6 +41,10 @@ def test_their_exposure_is_low(units, name):
     print(said.splitlines()[-1])
 
 
+def test_a_reader_that_starts_leaves_the_shared_socket_non_blocking(units):
+    assert settings(units / SERVICES[1], "NonBlocking") == ["yes"]
+
+
 def expand(names):
     calls = set()
     for name in names:
