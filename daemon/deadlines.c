@@ -31,16 +31,17 @@ static void look_soon(struct deadlines *deadlines)
 static void on_look(uv_timer_t *timer)
 {
     struct deadlines *deadlines = timer->data;
-    const struct connection *probed = NULL;
+    const struct connection *probed = NULL; /* a client's reads often lie together */
     for (struct link *link = deadlines->reads.next; link != &deadlines->reads; link = link->next) {
         struct request *request = LINK_OWNER(link, struct request, timed);
         const uint64_t age = uv_now(timer->loop) - request->timed_since;
         if (age < period_of(deadlines))
             continue;
-        if (request->connection != probed)
+        if (probed == NULL || request->connection != probed)
             connection_close_if_deserted(request->connection);
         probed = request->connection;
-        if (!connection_is_open(probed) || (deadlines->limit > 0 && age > deadlines->limit))
+        if (!connection_is_open(request->connection) ||
+            (deadlines->limit > 0 && age > deadlines->limit))
             __atomic_store_n(&request->stop, 1, __ATOMIC_RELAXED);
     }
     look_soon(deadlines);

@@ -72,7 +72,8 @@ bool failure_wrong_type(struct failure *failure, const struct place *place, cons
 
 bool failure_no_memory(struct failure *failure)
 {
-    return failure_set(failure, PROTO_NO_SPACE, NULL, "the daemon is out of memory");
+    return failure_set(failure, PROTO_NO_SPACE, NULL,
+                       "the daemon is out of memory for a request or a reply of this size");
 }
 
 bool failure_reply_too_large(struct failure *failure)

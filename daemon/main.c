@@ -41,6 +41,9 @@ static bool listen_and_serve(uv_loop_t *loop, nidus_store *store, const struct f
                  options->read_only ? "reader" : "writer",
                  options->memory ? "a store in memory" : options->dir,
                  endpoint.is_inherited ? "the inherited socket " : "", endpoint.socket.path);
+    if (options->read_only && access(options->dir, F_OK) != 0)
+        logger_write(NIDUS_LOG_WARNING, "%s does not exist yet, so the store is empty",
+                     options->dir);
     const bool served = server_run(loop, store, flags, rules, &endpoint);
     endpoint_close(&endpoint);
     return served;

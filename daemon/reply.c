@@ -42,12 +42,17 @@ static enum reply_trouble grow(struct reply *reply, size_t more)
     return REPLY_SOUND;
 }
 
-static int append(void *context, const char *bytes, size_t size)
+void reply_reserve(struct reply *reply, size_t size)
 {
-    struct reply *reply = context;
     if (reply_is_sound(reply) &&
         (reply->slab == NULL || size > reply->slab->capacity - reply->slab->size))
         reply->trouble = grow(reply, size);
+}
+
+static int append(void *context, const char *bytes, size_t size)
+{
+    struct reply *reply = context;
+    reply_reserve(reply, size);
     if (!reply_is_sound(reply))
         return -1;
     memcpy(reply->slab->data + reply->slab->size, bytes, size);
@@ -287,7 +292,7 @@ struct reply_mark reply_here(const struct reply *reply)
 
 void reply_rewind(struct reply *reply, struct reply_mark mark)
 {
-    if (reply->trouble == REPLY_TOO_LARGE)
+    if (reply->trouble == REPLY_TOO_LARGE || reply->trouble == REPLY_NO_MEMORY)
         reply->trouble = REPLY_SOUND;
     if (reply_is_sound(reply)) {
         reply->slab->size = mark.size;

@@ -91,7 +91,10 @@ void reply_close_string(struct reply *reply, struct reply_mark string);
 
 struct reply_mark reply_here(const struct reply *reply);
 
-/* Drops what follows the mark, and REPLY_TOO_LARGE with it. */
+/* Makes sure that so many more bytes can be packed. */
+void reply_reserve(struct reply *reply, size_t size);
+
+/* Drops what follows the mark, and REPLY_TOO_LARGE or REPLY_NO_MEMORY with it. */
 void reply_rewind(struct reply *reply, struct reply_mark mark);
 
 #endif

@@ -152,14 +152,18 @@ static bool write_collection(void *context, const nidus_collection *collection)
     return reply_is_sound(listing->reply);
 }
 
+/* If there is no room for them all, the other metrics are needed more than ever. */
 static void write_collections(struct reply *reply, const nidus_snapshot *snapshot)
 {
+    const struct reply_mark before = reply_here(reply);
     for (size_t i = 0; i < sizeof collection_metrics / sizeof *collection_metrics; i++) {
         nidus_error shown_by_health;
         declare(reply, collection_metrics[i].name, "gauge", collection_metrics[i].help);
         (void)nidus_collections(snapshot, write_collection, &(struct listing){reply, i},
                                 &shown_by_health);
     }
+    if (!reply_is_sound(reply))
+        reply_rewind(reply, before);
 }
 
 enum served serve_metrics(struct request *request, const struct args *args)
@@ -173,7 +177,7 @@ enum served serve_metrics(struct request *request, const struct args *args)
     const struct reply_mark text = reply_open_string(reply);
     write_state(request);
     write_methods(reply, request->service->meters.each);
-    if (request->snapshot != NULL)
+    if (request->snapshot != NULL && reply_is_sound(reply))
         write_collections(reply, request->snapshot);
     reply_close_string(reply, text);
     return SERVED;

@@ -1,6 +1,5 @@
 /* get and scan. */
 #include "daemon/serve.h"
-#include "proto/limits.h"
 
 #include <inttypes.h>
 
@@ -123,8 +122,10 @@ static bool pack_scanned(void *context, const nidus_record *record)
     const struct reply_mark before = reply_here(reply);
     reply_count_item(reply);
     reply_record(reply, record, 0);
-    if (!reply_is_sound(reply) || reply_here(reply).size > PROTO_MAX_BYTES - SCAN_TAIL_BYTES) {
-        reply_rewind(reply, before);
+    reply_reserve(reply, SCAN_TAIL_BYTES);
+    if (!reply_is_sound(reply)) {
+        if (scanning->count > 0) /* an empty page would never lead on */
+            reply_rewind(reply, before);
         scanning->has_more = true;
         return false;
     }

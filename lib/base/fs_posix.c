@@ -199,11 +199,19 @@ static void posix_unmap(struct fs *fs, struct fs_map *map)
     (void)munmap(map->bytes, map->length);
 }
 
+/* A reader writes nothing in the store. /tmp is often in memory, and /var/tmp is not. */
+static const char *scratch_directory(struct fs *fs)
+{
+    const char *chosen = secure_getenv("TMPDIR");
+    if (self(fs)->directory != AT_FDCWD)
+        return ".";
+    return chosen != NULL && chosen[0] == '/' ? chosen : "/var/tmp";
+}
+
 static int posix_map_scratch(struct fs *fs, size_t length, struct fs_map *out)
 {
-    if (self(fs)->directory == AT_FDCWD)
-        return EROFS; /* a reader writes nothing */
-    const int fd = open_above_standard(self(fs)->directory, ".", O_RDWR | O_TMPFILE | O_EXCL);
+    const int fd = open_above_standard(self(fs)->directory, scratch_directory(fs),
+                                       O_RDWR | O_TMPFILE | O_EXCL);
     if (fd < 0)
         return errno;
     int number = posix_allocate(fs, fd, 0, length);

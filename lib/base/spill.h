@@ -1,4 +1,4 @@
-/* Large blocks in nameless files of the store's directory, for when memory is short.
+/* Large blocks in nameless files, for when memory is short.
  *
  * A merge needs room in proportion to its rows, and a commit to its bytes. In a mapped file the
  * kernel can write that room out and take it back, so neither has to fail or to shrink to a budget.

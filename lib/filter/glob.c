@@ -3,6 +3,7 @@
  * character of the text. */
 #include "filter/glob.h"
 
+#include "base/halt.h"
 #include "base/utf8.h"
 
 enum { STRAY_BYTE = 0x110000 /* past every character */, WIDEST_CHARACTER = 4 };
@@ -155,7 +156,7 @@ static const uint8_t *match_earliest(const struct glob_piece *piece, const uint8
             memmem(at, (size_t)(end - at), piece->source.data, piece->source.size);
         return found == NULL ? NULL : found + piece->source.size;
     }
-    for (; (size_t)(end - at) >= piece->length; next_character(&at, end)) {
+    for (; (size_t)(end - at) >= piece->length && !halt_is_due(); next_character(&at, end)) {
         const uint8_t *after = match_here(piece, at, end);
         if (after != NULL)
             return after;

@@ -23,7 +23,8 @@ struct glob {
 /* The pattern must be UTF-8 and outlive the glob. Fails only for lack of memory. */
 bool glob_compile(nidus_bytes pattern, struct arena *arena, struct glob *out);
 
-/* In text that is not UTF-8, each stray byte is one character. */
+/* In text that is not UTF-8, each stray byte is one character. If halt_is_due afterwards, the
+ * answer means nothing. */
 bool glob_matches(const struct glob *glob, nidus_bytes text);
 
 /* Bytes that every match starts with. */

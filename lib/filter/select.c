@@ -54,5 +54,5 @@ int filter_select(const struct filter *filter, const struct indexes *indexes,
     if (indexes->records % 64 != 0)
         bits[indexes->records / 64] &= (UINT64_C(1) << (indexes->records % 64)) - 1;
     *exact = selector.exact;
-    return rc;
+    return rc != NIDUS_OK ? rc : halt_check(err);
 }

@@ -13,6 +13,7 @@
 #include "store/follower.h"
 
 #include "base/mem.h"
+#include "base/spill.h"
 #include "base/worker.h"
 #include "store/directory.h"
 #include "store/load.h"
@@ -147,8 +148,10 @@ static int advance(struct follower *follower, uint64_t target, nidus_error *err)
     int rc = snapshot_draft(follower->loaded.snapshot, &next.snapshot, err);
     if (rc != NIDUS_OK)
         return rc;
+    struct fs *outer = spill_to(follower->store->engine.fs);
     rc = target == REPLAY_ALL ? replay_until(next.snapshot, &next.position, target, err)
                               : replay_exactly(next.snapshot, &next.position, target, err);
+    spill_to(outer);
     if (rc == NIDUS_OK)
         exchange(follower, &next);
     nidus_snapshot_release(next.snapshot);
@@ -219,8 +222,10 @@ static int reload_once(struct follower *follower, uint64_t reloads, nidus_snapsh
     int rc = MUST_RELOAD;
     pthread_mutex_lock(&follower->reloading);
     if (atomic_load(&follower->reloads) == reloads) {
+        struct fs *outer = spill_to(follower->store->engine.fs);
         for (int tries = 0; rc == MUST_RELOAD && tries < MOST_TRIES; tries++)
             rc = reload(follower, out, err);
+        spill_to(outer);
         if (rc == MUST_RELOAD)
             rc = NIDUS_CORRUPT; /* as keep_pace described it */
     }

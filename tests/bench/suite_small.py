@@ -83,7 +83,8 @@ def overhead(bench: Bench) -> None:
                 ]
                 turns += [[measure(reader) for reader in readers] for _ in range(OVERHEAD_TURNS)]
 
-    for pace, pairs in zip(("one at a time", "pipelined"), np.moveaxis(turns, 2, 0), strict=True):
+    by_pace = np.moveaxis(np.array(turns), 2, 0)
+    for pace, pairs in zip(("one at a time", "pipelined"), by_pace, strict=True):
         without, full = map(duration, np.median(pairs, axis=0))
         ratio = float(np.median(pairs[:, 1] / pairs[:, 0]))
         bench.report.figure(pace, f"{full} against {without}, {ratio - 1:+.1%}")

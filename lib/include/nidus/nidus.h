@@ -187,7 +187,8 @@ typedef struct nidus_collection {
 /* ---- Memory ---- */
 
 /* Bounds what all the stores of this process allocate, mapped files aside. Writers checkpoint
- * sooner and work in nameless files; what still does not fit is NIDUS_NO_SPACE. Call it before any
+ * sooner, and large work moves to nameless files: in the store, or for a reader in $TMPDIR or
+ * /var/tmp. What still does not fit is NIDUS_NO_SPACE. Call it before any
  * store is opened, or after all are closed. 0 is no bound. */
 NIDUS_API void nidus_memory_limit(uint64_t bytes);
 

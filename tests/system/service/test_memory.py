@@ -93,6 +93,18 @@ def test_ten_times_the_budget_of_text_is_loaded_indexed_and_merged(start):
     assert connection.call("count", **C, filter={"i": 7})["count"] == len(batches)
 
 
+def test_a_reader_searches_a_log_whose_index_is_larger_than_its_budget(start):
+    writer = start()
+    records = [{"id": i, "text": " ".join(f"w{i}x{j}" for j in range(100))} for i in range(1500)]
+    writer.connect().call("upsert", **C, records=records)
+    writer.process.kill()
+    writer.wait()
+    reader = start("--read-only", "--max-memory", "8M")
+    connection = reader.connect()
+    with held_within(reader, 8 * MEBIBYTE):
+        assert connection.call("search", **C, text="w7x7", include=[])["hits"][0]["id"] == 7
+
+
 def test_a_graph_that_needs_more_than_the_budget_is_built_whole(start):
     rows = vectors(5_000 if SANITIZED else 50_000, 4)
     daemon = start("--max-memory", "8M")
@@ -115,7 +127,13 @@ def test_what_cannot_fit_is_refused_and_the_connection_goes_on(start):
         for _ in range(10):
             connection.call("upsert", **C, records=[record] * 3)
         assert connection.outcome("upsert", **C, records=[record] * 20) == "no_space"
-        assert connection.outcome("scan", **C) == "no_space"
+        ids, page = [], {"next": None}
+        while not ids or page["next"] is not None:
+            page = connection.call("scan", **C, after=page["next"])
+            assert 0 < len(page["records"]) < 30
+            ids += [record["id"] for record in page["records"]]
+        assert len(set(ids)) == len(ids) == 30
+        assert connection.outcome("get", **C, ids=ids) == "no_space"
         assert connection.outcome("upsert", **C, records=[{}] * 500_000) == "no_space"
         assert connection.call("count", **C)["count"] == 30
     until(lambda: connection.call("stats")["memory_bytes"] < 6 * MEBIBYTE)

@@ -114,6 +114,16 @@ def test_health_is_degraded_while_nine_tenths_of_the_memory_are_in_use(start):
     assert health["reasons"] == ["90 % of the memory budget is in use"]
 
 
+def test_metrics_leave_out_the_collections_rather_than_fail(start):
+    connection = start("--max-memory", "8M").connect()
+    for first in range(0, 3000, 100):
+        names = [str(i).ljust(255, '"') for i in range(first, first + 100)]
+        connection.call("batch", ops=[["create_collection", {"collection": n}] for n in names])
+    values = scrape(connection)
+    assert values["nidus_collections",] == 3000
+    assert not any(name == "nidus_collection_records" for name, *_ in values)
+
+
 @pytest.mark.parametrize("style", ["text", "json"])
 def test_the_log_has_one_line_an_event_and_no_records_contents(start, root, style):
     store = root / 'line\nbreak\x1b[2J"\u2028'

@@ -55,7 +55,9 @@ def test_fetch_content_builds_both_libraries_without_systemd(root, project, star
 
 def complete(script, *words):
     function = f"_{Path(words[0]).name}"
-    program = f'. "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); {function}; echo "${{COMPREPLY[@]}}"'
+    program = (
+        f'. "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); {function}; echo "${{COMPREPLY[@]}}"'
+    )
     return set(run("bash", "-c", program, SOURCE / script, *words).split())
 
 

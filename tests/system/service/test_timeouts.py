@@ -63,8 +63,9 @@ def test_a_search_whose_client_has_gone_is_dropped(start):
         with daemon.connect() as connection:
             connection.socket.settimeout(1)
             for _ in range(count):
-                connection.send("search", **SLOW | {"filter": {"$or": SLOW_FILTER["$or"][:100]}},
-                                vector=[1, 1])
+                connection.send(
+                    "search", **SLOW | {"filter": {"$or": SLOW_FILTER["$or"][:100]}}, vector=[1, 1]
+                )
             until(lambda: watcher.call("stats")["working_bytes"] > 0)
         until(lambda: watcher.call("stats")["working_bytes"] == 0)
     assert 'requests_total{method="search"} 0' in watcher.call("metrics")["text"]

@@ -67,7 +67,11 @@ def exercise(writer, reader):
     writer.call("create_collection", **C, index={"kind": "hnsw"})
     for _ in range(4):
         records = [
-            {"vector": [random.random() for _ in range(8)], "text": "word " * 400, "attrs": {"a": 1}}
+            {
+                "vector": [random.random() for _ in range(8)],
+                "text": "word " * 400,
+                "attrs": {"a": 1},
+            }
             for _ in range(500)
         ]
         writer.call("upsert", **C, records=records)
@@ -96,7 +100,8 @@ def check_trace(unit, trace, writable):
             ), rest
             assert not re.search(r'"/dev/(?!null|u?random)', rest), rest
         writes = name.startswith("open") and re.search("O_RDWR|O_WRONLY|O_CREAT", rest)
-        if (writes and "/proc/self/task/" not in rest) or name.startswith(changes):
+        is_private = "/proc/self/task/" in rest or re.search(r'"(/var)?/tmp", .*O_TMPFILE', rest)
+        if (writes and not is_private) or name.startswith(changes):
             assert writable and str(writable) in rest, name + rest
 
 
@@ -116,7 +121,7 @@ def test_the_daemons_need_nothing_that_their_units_forbid(units, start, root):
             path=path,
             inherit=[listen(path)],
             through=["strace", "--daemonize", "--follow-forks", "--decode-fds=path", "-o", trace],
-            environment={"NOTIFY_SOCKET": str(root / "notify")},
+            environment={"NOTIFY_SOCKET": str(root / "notify"), "TMPDIR": ""},
         )
         daemons.append(daemon)
 
