@@ -4,9 +4,8 @@
 #include <math.h>
 #include <stdlib.h>
 #include <sys/socket.h>
-#include <uv.h>
 
-#define SECONDS_PER_NANOSECOND 1e-9
+#define SECONDS_PER_MILLISECOND 1e-3
 
 bool access_identify(struct rules *rules, struct identity *identity, int fd)
 {
@@ -104,14 +103,13 @@ bool access_check_role(const struct rules *rules, const struct identity *identit
 }
 
 /* The bucket holds a second's worth of requests, and at least one. */
-bool access_check_rate(struct identity *identity, const struct method *method,
+bool access_check_rate(struct identity *identity, const struct method *method, uint64_t now,
                        struct failure *failure)
 {
     struct rule *rule = identity->rule;
     if (rule == NULL || rule->rate == 0 || method->role == ROLE_ANY)
         return true;
-    const uint64_t now = uv_hrtime();
-    const double regained = (double)(now - rule->spent_at) * SECONDS_PER_NANOSECOND * rule->rate;
+    const double regained = (double)(now - rule->spent_at) * SECONDS_PER_MILLISECOND * rule->rate;
     rule->spent = fmax(rule->spent - regained, 0);
     rule->spent_at = now;
     if (rule->spent + 1 > fmax(rule->rate, 1))

@@ -37,8 +37,8 @@ bool access_present_token(struct rules *rules, struct identity *identity, nidus_
 bool access_check_role(const struct rules *rules, const struct identity *identity,
                        const struct method *method, struct failure *failure);
 
-/* Counts a request against the rate of its rule. */
-bool access_check_rate(struct identity *identity, const struct method *method,
+/* Counts a request against the rate of its rule. `now` is in milliseconds. */
+bool access_check_rate(struct identity *identity, const struct method *method, uint64_t now,
                        struct failure *failure);
 
 #endif

@@ -177,7 +177,8 @@ static enum dispatched dispatch_request(struct connection *connection,
         return result;
 
     connection->has_asked = true;
-    if (is_admitted && access_check_rate(&connection->identity, method, &failure)) {
+    if (is_admitted && access_check_rate(&connection->identity, method,
+                                         uv_now(connection->server->loop), &failure)) {
         start(connection, envelope, method);
         return DISPATCHED;
     }

@@ -3,6 +3,7 @@
 #include "proto/frame.h"
 
 #include <endian.h>
+#include <msgpack.h>
 #include <stdio.h>
 
 enum { REPLY_PARTS = 4, LONGEST_HEADER = 5 };
@@ -20,7 +21,7 @@ static bool may_grow(const struct reply *reply, size_t size)
            (reply->room == ROOM_IF_FREE && account_has_room(reply->account));
 }
 
-static enum reply_trouble grow(struct reply *reply, size_t more)
+__attribute__((noinline)) static enum reply_trouble grow(struct reply *reply, size_t more)
 {
     const struct slab *old = reply->slab;
     const size_t used = old != NULL ? old->size : 0;
@@ -49,7 +50,7 @@ void reply_reserve(struct reply *reply, size_t size)
         reply->trouble = grow(reply, size);
 }
 
-static int append(void *context, const char *bytes, size_t size)
+static inline int append(void *context, const char *bytes, size_t size)
 {
     struct reply *reply = context;
     reply_reserve(reply, size);
@@ -59,6 +60,9 @@ static int append(void *context, const char *bytes, size_t size)
     reply->slab->size += size;
     return 0;
 }
+
+/* Made anew for each call, so that the compiler sees the callback and inlines it. */
+#define PACKER(reply) (&(msgpack_packer){(reply), append})
 
 static void count_values(struct reply *reply, size_t count)
 {
@@ -70,11 +74,10 @@ static void count_values(struct reply *reply, size_t count)
 static void start(struct reply *reply, uint64_t msgid, enum reply_room room)
 {
     reply_discard(reply);
-    *reply = (struct reply){
-        .account = reply->account, .packer = {reply, append}, .values = 1, .room = room};
+    *reply = (struct reply){.account = reply->account, .values = 1, .room = room};
     reply_list(reply, REPLY_PARTS);
-    msgpack_pack_int(&reply->packer, PROTO_REPLY);
-    msgpack_pack_uint64(&reply->packer, msgid);
+    msgpack_pack_int(PACKER(reply), PROTO_REPLY);
+    msgpack_pack_uint64(PACKER(reply), msgid);
 }
 
 void reply_begin(struct reply *reply, uint64_t msgid, enum reply_room room)
@@ -113,33 +116,28 @@ void reply_discard(struct reply *reply)
 void reply_map(struct reply *reply, size_t pairs)
 {
     count_values(reply, 2 * pairs);
-    msgpack_pack_map(&reply->packer, pairs);
+    msgpack_pack_map(PACKER(reply), pairs);
 }
 
 void reply_list(struct reply *reply, size_t items)
 {
     count_values(reply, items);
-    msgpack_pack_array(&reply->packer, items);
+    msgpack_pack_array(PACKER(reply), items);
 }
 
 void reply_nil(struct reply *reply)
 {
-    msgpack_pack_nil(&reply->packer);
-}
-
-void reply_text(struct reply *reply, const char *text)
-{
-    reply_string(reply, (nidus_bytes){text, strlen(text)});
+    msgpack_pack_nil(PACKER(reply));
 }
 
 void reply_string(struct reply *reply, nidus_bytes string)
 {
-    msgpack_pack_str_with_body(&reply->packer, string.data, string.size);
+    msgpack_pack_str_with_body(PACKER(reply), string.data, string.size);
 }
 
 void reply_binary(struct reply *reply, nidus_bytes bytes)
 {
-    msgpack_pack_bin_with_body(&reply->packer, bytes.data, bytes.size);
+    msgpack_pack_bin_with_body(PACKER(reply), bytes.data, bytes.size);
 }
 
 void reply_packed(struct reply *reply, nidus_bytes value)
@@ -155,34 +153,20 @@ void reply_packed(struct reply *reply, nidus_bytes value)
 
 void reply_unsigned(struct reply *reply, uint64_t value)
 {
-    msgpack_pack_uint64(&reply->packer, value);
+    msgpack_pack_uint64(PACKER(reply), value);
 }
 
-void reply_put_bool(struct reply *reply, const char *key, bool value)
+void reply_bool(struct reply *reply, bool value)
 {
-    reply_text(reply, key);
     if (value)
-        msgpack_pack_true(&reply->packer);
+        msgpack_pack_true(PACKER(reply));
     else
-        msgpack_pack_false(&reply->packer);
+        msgpack_pack_false(PACKER(reply));
 }
 
-void reply_put_unsigned(struct reply *reply, const char *key, uint64_t value)
+void reply_double(struct reply *reply, double value)
 {
-    reply_text(reply, key);
-    msgpack_pack_uint64(&reply->packer, value);
-}
-
-void reply_put_double(struct reply *reply, const char *key, double value)
-{
-    reply_text(reply, key);
-    msgpack_pack_double(&reply->packer, value);
-}
-
-void reply_put_text(struct reply *reply, const char *key, const char *value)
-{
-    reply_text(reply, key);
-    reply_text(reply, value);
+    msgpack_pack_double(PACKER(reply), value);
 }
 
 static uint64_t key_to_integer(nidus_bytes key)
@@ -197,7 +181,7 @@ static uint64_t key_to_integer(nidus_bytes key)
 void reply_id(struct reply *reply, const nidus_id *id)
 {
     if (id->type == NIDUS_ID_INTEGER)
-        msgpack_pack_uint64(&reply->packer, key_to_integer(id->key));
+        msgpack_pack_uint64(PACKER(reply), key_to_integer(id->key));
     else if (id->type == NIDUS_ID_BINARY)
         reply_binary(reply, id->key);
     else
@@ -246,7 +230,7 @@ void reply_record(struct reply *reply, const nidus_record *record, size_t more_p
 struct reply_mark reply_open_list(struct reply *reply)
 {
     const struct reply_mark list = reply_here(reply);
-    msgpack_pack_array(&reply->packer, UINT32_MAX);
+    msgpack_pack_array(PACKER(reply), UINT32_MAX);
     return list;
 }
 
@@ -271,13 +255,13 @@ void reply_close_list(struct reply *reply, struct reply_mark list, size_t items)
 struct reply_mark reply_open_string(struct reply *reply)
 {
     const struct reply_mark string = reply_here(reply);
-    msgpack_pack_str(&reply->packer, UINT32_MAX);
+    msgpack_pack_str(PACKER(reply), UINT32_MAX);
     return string;
 }
 
 void reply_add_to_string(struct reply *reply, const char *text)
 {
-    msgpack_pack_str_body(&reply->packer, text, strlen(text));
+    msgpack_pack_str_body(PACKER(reply), text, strlen(text));
 }
 
 void reply_close_string(struct reply *reply, struct reply_mark string)

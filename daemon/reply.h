@@ -10,7 +10,7 @@
 #include "daemon/failure.h"
 #include "daemon/slab.h"
 
-#include <msgpack.h>
+#include <string.h>
 
 /* How far a reply may grow past SMALL_REPLY_BYTES. */
 enum reply_room {
@@ -30,7 +30,6 @@ enum reply_trouble {
 struct reply {
     struct account *account; /* charged with the slab's capacity */
     struct slab *slab;
-    msgpack_packer packer;
     size_t values;
     enum reply_room room;
     enum reply_trouble trouble;
@@ -59,7 +58,8 @@ void reply_map(struct reply *reply, size_t pairs);
 void reply_list(struct reply *reply, size_t items);
 void reply_nil(struct reply *reply);
 void reply_unsigned(struct reply *reply, uint64_t value);
-void reply_text(struct reply *reply, const char *text);
+void reply_bool(struct reply *reply, bool value);
+void reply_double(struct reply *reply, double value);
 void reply_string(struct reply *reply, nidus_bytes string);
 void reply_binary(struct reply *reply, nidus_bytes bytes);
 
@@ -67,11 +67,36 @@ void reply_binary(struct reply *reply, nidus_bytes bytes);
  * that are not one MessagePack value give REPLY_MALFORMED. */
 void reply_packed(struct reply *reply, nidus_bytes value);
 
+/* These are inline so that the length of a literal is worked out when they are compiled. */
+static inline void reply_text(struct reply *reply, const char *text)
+{
+    reply_string(reply, (nidus_bytes){text, strlen(text)});
+}
+
 /* Each packs a key of a map and its value. */
-void reply_put_bool(struct reply *reply, const char *key, bool value);
-void reply_put_unsigned(struct reply *reply, const char *key, uint64_t value);
-void reply_put_double(struct reply *reply, const char *key, double value);
-void reply_put_text(struct reply *reply, const char *key, const char *value);
+static inline void reply_put_bool(struct reply *reply, const char *key, bool value)
+{
+    reply_text(reply, key);
+    reply_bool(reply, value);
+}
+
+static inline void reply_put_unsigned(struct reply *reply, const char *key, uint64_t value)
+{
+    reply_text(reply, key);
+    reply_unsigned(reply, value);
+}
+
+static inline void reply_put_double(struct reply *reply, const char *key, double value)
+{
+    reply_text(reply, key);
+    reply_double(reply, value);
+}
+
+static inline void reply_put_text(struct reply *reply, const char *key, const char *value)
+{
+    reply_text(reply, key);
+    reply_text(reply, value);
+}
 
 /* An id in the type that it was written with. */
 void reply_id(struct reply *reply, const nidus_id *id);

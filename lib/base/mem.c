@@ -46,16 +46,14 @@ static inline void *from_heap(size_t size, enum shape shape)
     return block;
 }
 
-/* The budget has granted some bytes for a block, which is counted at the size that it really has.
- */
-static void *settle(void *block, size_t granted)
+/* A block counts at the size that it really has. malloc has touched next to none of it yet, unless
+ * it is memory that the process had already. */
+static void *charge(void *block)
 {
-    const size_t size = block != NULL ? malloc_usable_size(block) : 0;
-    if (size > granted)
-        (void)nidus_memory_take(size - granted, true);
-    else
-        nidus_memory_give(granted - size);
-    return block;
+    if (block == NULL || nidus_memory_take(malloc_usable_size(block), false))
+        return block;
+    free(block);
+    return NULL;
 }
 
 static inline void *allocate(size_t size, enum shape shape)
@@ -65,9 +63,7 @@ static inline void *allocate(size_t size, enum shape shape)
     if (quota_limit() == 0)
         return from_heap(size, shape);
     void *spilled = spill_alloc(size);
-    if (spilled != NULL || !nidus_memory_take(size, false))
-        return spilled;
-    return settle(from_heap(size, shape), size);
+    return spilled != NULL || size > quota_limit() ? spilled : charge(from_heap(size, shape));
 }
 
 void *mem_alloc(size_t size)

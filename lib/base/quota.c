@@ -52,12 +52,14 @@ bool nidus_memory_take(size_t bytes, bool anyway)
     if (quota_limit() == 0)
         return true;
     const uint64_t most = bytes >= QUOTA_LARGE_BYTES ? bytes_at(QUOTA_REFUSE) : quota_limit();
-    int64_t now = atomic_load_explicit(&used, memory_order_relaxed);
-    do {
-        if (!anyway && (bytes > most || now > (int64_t)(most - bytes)))
-            return false;
-    } while (!atomic_compare_exchange_weak(&used, &now, now + (int64_t)bytes));
-    return true;
+    if (!anyway && bytes > most - min_u64(most, quota_used()))
+        return false;
+    /* Another thread may have taken the room meanwhile. */
+    const int64_t before = atomic_fetch_add(&used, (int64_t)bytes);
+    if (anyway || before <= (int64_t)(most - bytes))
+        return true;
+    nidus_memory_give(bytes);
+    return false;
 }
 
 void nidus_memory_give(size_t bytes)

@@ -17,7 +17,7 @@ enum {
     NEVER_LENT_SHARE = 4,
     SMALLEST_STEP = 32 << 10,
     LARGEST_STEP = 1 << 20,
-    SMALL_COMMIT = 32 << 10
+    SMALL_COMMIT = 128 << 10 /* or group of them */
 };
 
 static int disk_full(const struct writer *writer, nidus_error *err)
