@@ -64,6 +64,17 @@ static double decimal_value(struct decimal number)
     if (number.digits <= exact_integers && abs(number.exponent) <= EXACT_POWERS)
         return scale((double)number.digits, number.exponent);
 
+#if LDBL_MANT_DIG == 64
+    /* Here 64 bits are exact, and as quick. Rounding twice is harmless away from a tie. */
+    if (abs(number.exponent) <= EXACT_POWERS) {
+        const long double power = powers_of_ten[abs(number.exponent)];
+        const long double value =
+            number.exponent < 0 ? number.digits / power : number.digits * power;
+        const double low = (double)(value * (1 - 2 * LDBL_EPSILON));
+        if (low == (double)(value * (1 + 2 * LDBL_EPSILON)))
+            return low;
+    }
+#endif
     char buffer[3 * INTEGER_DIGITS];
     char *start = format_digits(number.digits, buffer + INTEGER_DIGITS);
     return convert_digits(start, (size_t)(buffer + INTEGER_DIGITS - start), number.exponent);

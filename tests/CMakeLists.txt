@@ -48,6 +48,13 @@ function(nidus_python_test name python)
                                           ENVIRONMENT PYTHONOPTIMIZE=)
 endfunction()
 
+function(nidus_pytest name python file)
+  nidus_python_test(${name} "${python}" -m pytest -q -rs -s -p no:cacheprovider
+                    --confcutdir ${PROJECT_SOURCE_DIR}/tests ${CMAKE_CURRENT_SOURCE_DIR}/${file})
+  set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT NIDUS_BUILD=${PROJECT_BINARY_DIR}
+               NIDUS_SANITIZE=${NIDUS_SANITIZE})
+endfunction()
+
 add_subdirectory(unit/base)
 add_subdirectory(unit/vector)
 add_subdirectory(unit/filter)
@@ -59,6 +66,7 @@ add_subdirectory(unit/proto)
 add_subdirectory(unit/daemon)
 add_subdirectory(system/daemon)
 add_subdirectory(system/client)
+add_subdirectory(system/cli)
 add_subdirectory(system/model)
 add_subdirectory(system/durability)
 add_subdirectory(system/service)

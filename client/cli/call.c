@@ -1,6 +1,6 @@
 /* nidus call: any method, in JSON. */
 #include "client/cli/cli.h"
-#include "client/cli/input.h"
+#include "client/cli/read/input.h"
 
 #include <string.h>
 
@@ -43,7 +43,8 @@ static enum status run(struct cli *cli, const char *const *values)
     if (status == STATUS_OK && cli->operand_count == 2)
         status = pack_arguments(cli->operands[1], &args);
     if (status == STATUS_OK)
-        status = cli_call(cli, cli->operands[0], &args, NULL);
+        status = cli_check(
+            cli, nidus_client_call(cli->client, cli->operands[0], args.data, args.size, NULL));
     if (status == STATUS_OK)
         status = cli_print_result(cli);
     sink_free(&args);

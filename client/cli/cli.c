@@ -1,6 +1,7 @@
 /* The connection, and telling the user what went wrong. */
 #include "client/cli/cli.h"
 
+#include "client/cli/progress.h"
 #include "proto/json_text.h"
 
 #include <stdarg.h>
@@ -24,6 +25,7 @@ void cli_say(const char *format, ...)
         free(message);
     }
     const char *text = length >= 0 ? sink_terminate(&line) : NULL;
+    progress_clear();
     (void)fprintf(stderr, "nidus: %s\n", text != NULL ? text : "out of memory");
     sink_free(&line);
 }
@@ -46,6 +48,9 @@ enum status cli_status(int code)
         return STATUS_USAGE;
     case NIDUS_CLIENT_NOT_FOUND:
         return STATUS_NOT_FOUND;
+    case NIDUS_CLIENT_UNAUTHENTICATED:
+    case NIDUS_CLIENT_DENIED:
+        return STATUS_DENIED;
     case NIDUS_CLIENT_UNAVAILABLE:
         return STATUS_NO_DAEMON;
     default:
@@ -72,6 +77,8 @@ static const char *environment(const char *name)
 
 enum status cli_connect(struct cli *cli)
 {
+    if (cli->client != NULL)
+        return STATUS_OK;
     if (cli->socket != NULL && cli->dir != NULL)
         return cli_usage(cli, "give --socket or --dir, not both");
     if (cli->socket == NULL && cli->dir == NULL)
@@ -90,13 +97,6 @@ enum status cli_connect(struct cli *cli)
     nidus_client_set_timeout(cli->client,
                              seconds <= MOST_TIMEOUT_SECONDS ? (uint32_t)seconds * 1000 : 0);
     return cli_check(cli, nidus_client_set_token(cli->client, environment("NIDUS_TOKEN")));
-}
-
-enum status cli_call(struct cli *cli, const char *method, const struct sink *args, uint64_t *ticket)
-{
-    if (args->failed)
-        return cli_no_memory();
-    return cli_check(cli, nidus_client_call(cli->client, method, args->data, args->size, ticket));
 }
 
 enum status cli_print_result(struct cli *cli)

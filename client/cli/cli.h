@@ -16,7 +16,8 @@ enum status {
     STATUS_USAGE = 2,
     STATUS_BAD_INPUT = 3,
     STATUS_NOT_FOUND = 4,
-    STATUS_NO_DAEMON = 5
+    STATUS_NO_DAEMON = 5,
+    STATUS_DENIED = 6
 };
 
 struct cli {
@@ -38,14 +39,24 @@ struct command {
     const char *name;
     const char *summary;
     const char *help;
-    const char *options[MOST_OPTIONS]; /* each takes a value; a one-letter name is a short option */
-    /* values[i] is what was given for options[i], or NULL. */
+    const char *options[MOST_OPTIONS]; /* a one-letter name is a short option */
+    unsigned switches;                 /* a bit for each option that takes no value */
+    /* values[i] is what was given for options[i], "" for a switch, or NULL. */
     enum status (*run)(struct cli *cli, const char *const *values);
 };
 
 extern const struct command call_command;
+extern const struct command collections_command;
+extern const struct command compact_command;
+extern const struct command count_command;
+extern const struct command create_command;
+extern const struct command delete_command;
+extern const struct command drop_command;
+extern const struct command export_command;
+extern const struct command get_command;
 extern const struct command import_command;
 extern const struct command search_command;
+extern const struct command stats_command;
 extern const struct command token_command;
 
 /* ---- options.c ---- */
@@ -63,12 +74,8 @@ enum status options_json(const char *what, const char *text, size_t size, enum j
 
 /* ---- cli.c ---- */
 
-/* Makes cli->client from the global options and the environment. */
+/* Makes cli->client from the global options and the environment, unless that has been done. */
 enum status cli_connect(struct cli *cli);
-
-/* Calls a method and waits, or takes a ticket. */
-enum status cli_call(struct cli *cli, const char *method, const struct sink *args,
-                     uint64_t *ticket);
 
 /* Prints the current result as one line of JSON. */
 enum status cli_print_result(struct cli *cli);

@@ -1,8 +1,10 @@
-/* nidus import: streams files into a collection. */
-#include "client/cli/loader.h"
+/* nidus import: its options, and its last word. */
+#include "client/cli/importer.h"
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
 
 static const char help[] =
     "Usage: nidus import COLLECTION [FILE...] [OPTIONS]\n"
@@ -10,139 +12,176 @@ static const char help[] =
     "Loads records, replacing those with the same id. With no FILE, or -, it reads standard "
     "input.\n"
     "\n"
-    "Formats:\n"
-    "  jsonl   one {\"id\", \"vector\", \"text\", \"attrs\"} on each line; every field is "
-    "optional,\n"
-    "          and \"chunks\" may take the place of \"vector\"\n"
-    "  npy     a NumPy matrix with one vector in each row\n"
-    "  fvecs   rows of an int32 length and that many float32\n"
+    "It reads JSON Lines, a JSON array, CSV and TSV. There it finds the fields id or _id, vector "
+    "or\n"
+    "embedding, text, content or document, and attrs or metadata; the others become attributes.\n"
+    "It also reads a bare matrix, as .npy, .fvecs or .bvecs, and numbers its rows.\n"
     "\n"
     "Options:\n"
-    "  --metric NAME   for a new collection: cosine (default), dot, euclidean, manhattan, hamming\n"
-    "  --first-id N    the id of a matrix's first row (0); needed if the collection has records\n"
-    "  --format NAME   when neither the file's name nor its first bytes tell\n"
+    "  --metric NAME        for a new collection: cosine (default), dot, euclidean, manhattan, "
+    "hamming\n"
+    "  --vectors FILE       a matrix with a row for each record, in order\n"
+    "  --first-id N         number what has no id from N; a matrix needs it if the collection has "
+    "records\n"
+    "  --id-field NAME      the field that holds the id; '' for none\n"
+    "  --vector-field NAME  likewise\n"
+    "  --text-field NAME\n"
+    "  --attrs-field NAME\n"
+    "  --format NAME        " FORMAT_NAMES "\n"
+    "  --encoding NAME      of a text that is not Unicode or Windows-1252\n"
+    "  --delimiter CHAR     of CSV; or tab\n"
+    "  --decimal MARK       of CSV: point or comma\n"
+    "  --strings NAME,...   CSV columns to keep as text\n"
     "\n"
     "Examples:\n"
     "  nidus import notes notes.jsonl\n"
+    "  nidus import papers papers.csv --vectors papers.npy --id-field doi --text-field abstract\n"
     "  nidus import images part1.npy part2.npy --metric euclidean\n"
     "  zcat more.fvecs.gz | nidus import images --format fvecs --first-id 1000000\n";
 
-enum { OPTION_METRIC, OPTION_FIRST_ID, OPTION_FORMAT };
-
-struct import {
-    struct cli *cli;
-    struct loader loader;
-    const struct format *format; /* or NULL to let each file tell */
-    const char *metric;          /* or NULL for whichever the collection has */
-    bool has_items;
-    bool has_first_id;
-    uint64_t next_id;
-    bool ids_used_up;
-    bool ready_for_rows;
-    bool hamming;
-    struct sink scratch; /* a request's arguments, or the record made of a row */
+enum {
+    OPTION_FIELDS, /* one for each role */
+    OPTION_METRIC = OPTION_FIELDS + ROLE_ATTRIBUTE,
+    OPTION_VECTORS,
+    OPTION_FIRST_ID,
+    OPTION_FORMAT,
+    OPTION_ENCODING,
+    OPTION_DELIMITER,
+    OPTION_DECIMAL,
+    OPTION_STRINGS
 };
 
-static struct sink *start_arguments(struct import *import, size_t others)
+static enum status read_marks(const struct cli *cli, const char *const *values, struct reading *out)
 {
-    import->scratch.size = 0;
-    pack_map(&import->scratch, 1 + others);
-    pack_text(&import->scratch, "collection");
-    pack_text(&import->scratch, import->loader.collection);
-    return &import->scratch;
-}
-
-static enum status create_collection(struct import *import)
-{
-    struct sink *args = start_arguments(import, import->metric != NULL);
-    if (import->metric != NULL) {
-        pack_text(args, "metric");
-        pack_text(args, import->metric);
-    }
-    return cli_call(import->cli, "create_collection", args, NULL);
-}
-
-static enum status prepare_for_rows(struct import *import, const struct source *source)
-{
-    nidus_client *client = import->cli->client;
-    const struct sink *args = start_arguments(import, 0);
-    if (args->failed)
-        return cli_no_memory();
-    const int code = nidus_client_call(client, "describe", args->data, args->size, NULL);
-    if (code != NIDUS_CLIENT_OK && code != NIDUS_CLIENT_NOT_FOUND)
-        return cli_check(import->cli, code);
-
-    const uint64_t count = nidus_client_result_integer(client, "count");
-    if (count > 0 && !import->has_first_id)
-        return cli_fail(STATUS_USAGE,
-                        "the rows of %s have no ids, and numbering them from 0 could replace some "
-                        "of the %" PRIu64 " records in \"%s\"; give --first-id",
-                        source->input.name, count, import->loader.collection);
-    const struct wire_value metric = json_member(nidus_client_result(client, NULL), "metric");
-    import->hamming = wire_equals(&metric, "hamming");
-    import->ready_for_rows = true;
+    const char *delimiter = values[OPTION_DELIMITER];
+    const char *decimal = values[OPTION_DECIMAL];
+    if (delimiter != NULL && (strcmp(delimiter, "tab") == 0 || strcmp(delimiter, "\\t") == 0))
+        delimiter = "\t";
+    if (delimiter != NULL && (strlen(delimiter) != 1 || strchr("\"\r\n", delimiter[0]) != NULL))
+        return cli_usage(cli, "--delimiter must be one character, or tab");
+    if (decimal != NULL && strcmp(decimal, "point") != 0 && strcmp(decimal, "comma") != 0)
+        return cli_usage(cli, "--decimal must be point or comma");
+    out->delimiter = (char)(delimiter != NULL ? delimiter[0] : '\0');
+    out->decimal_mark = (char)(decimal == NULL ? '\0' : decimal[0] == 'p' ? '.' : ',');
     return STATUS_OK;
 }
 
-static enum status add_row(struct import *import, const struct source *source)
+static enum status read_options(struct importer *importer, const char *const *values)
 {
-    const enum status status =
-        import->ready_for_rows ? STATUS_OK : prepare_for_rows(import, source);
-    if (status != STATUS_OK)
-        return status;
-    if (import->ids_used_up)
-        return source_fail(source, "its id would pass 2^64 - 1");
+    struct cli *cli = importer->loader.cli;
+    struct reading *reading = &importer->reading;
+    if (cli->operand_count == 0)
+        return cli_usage(cli, "import needs the name of a collection");
+    importer->loader.collection = cli->operands[0];
+    importer->metric = values[OPTION_METRIC];
+    reading->encoding = values[OPTION_ENCODING];
+    reading->strings = values[OPTION_STRINGS];
+    memcpy(reading->roles.chosen, values + OPTION_FIELDS, sizeof reading->roles.chosen);
 
-    struct sink *record = &import->scratch;
-    record->size = 0;
-    pack_map(record, 2);
-    pack_text(record, "id");
-    pack_unsigned(record, import->next_id);
-    import->ids_used_up = ++import->next_id == 0;
-    pack_text(record, "vector");
-    /* Under hamming a bin would be taken for packed bits. */
-    if (import->hamming)
-        source_pack_numbers(source, record);
-    else
-        pack_binary(record, source->item.data, source->item.size);
-    return loader_add(&import->loader, record, source_place(source));
+    const char *format = values[OPTION_FORMAT];
+    reading->format = format != NULL ? format_find(format) : NULL;
+    if (format != NULL && reading->format == NULL)
+        return cli_usage(cli, "--format must be " FORMAT_NAMES ", not \"%s\"", format);
+    importer->has_first_id = values[OPTION_FIRST_ID] != NULL;
+    const enum status status = read_marks(cli, values, reading);
+    if (status != STATUS_OK || !importer->has_first_id)
+        return status;
+    return options_number(cli, "--first-id", values[OPTION_FIRST_ID], &importer->next_id);
 }
 
-static enum status add_item(struct import *import, const struct source *source)
-{
-    /* Put off until there is a record, so that an unreadable file leaves no collection behind. */
-    const bool creates = !import->has_items && import->metric != NULL;
-    import->has_items = true;
-    const enum status status = creates ? create_collection(import) : STATUS_OK;
-    if (status != STATUS_OK)
-        return status;
-    if (source->format->is_matrix)
-        return add_row(import, source);
-    return loader_add(&import->loader, &source->item, source_place(source));
-}
+struct files {
+    char *const *paths;
+    size_t count;
+};
 
-static enum status import_file(struct import *import, const char *path)
+/* Two such files nearly always belong side by side, not one after the other. */
+static enum status check_unmixed(const struct cli *cli, struct files files)
 {
-    struct source source;
-    enum status status = source_open(&source, path, import->format);
-    if (status == STATUS_OK && source.format == NULL)
-        status = cli_fail(STATUS_BAD_INPUT,
-                          "%s is in no format that import knows: JSON Lines in UTF-8, .npy or "
-                          ".fvecs; if it is one of them, give --format",
-                          source.input.name);
-    while (status == STATUS_OK) {
-        status = source_next(&source);
-        if (status != STATUS_OK || source.item.size == 0)
-            break;
-        status = add_item(import, &source);
+    const char *of_kind[2] = {NULL, NULL};
+    for (size_t i = 0; i < files.count; i++) {
+        const struct format *format = format_of_path(files.paths[i]);
+        if (format != NULL)
+            of_kind[format->is_matrix] = files.paths[i];
     }
-    source_close(&source);
+    if (of_kind[false] != NULL && of_kind[true] != NULL)
+        return cli_usage(cli, "to pair the records of %s with the rows of %s, give --vectors %s",
+                         of_kind[false], of_kind[true], of_kind[true]);
+    return STATUS_OK;
+}
+
+/* False unless all are regular files. */
+static bool add_sizes(struct files files, uint64_t *total)
+{
+    for (size_t i = 0; i < files.count; i++) {
+        struct stat status;
+        if (strcmp(files.paths[i], "-") == 0 || stat(files.paths[i], &status) != 0 ||
+            !S_ISREG(status.st_mode))
+            return false;
+        *total += (uint64_t)status.st_size;
+    }
+    return true;
+}
+
+static enum status count_items(struct files files, struct reading reading, uint64_t *count)
+{
+    enum status status = STATUS_OK;
+    reading.is_quiet = true;
+    for (size_t i = 0; status == STATUS_OK && i < files.count; i++) {
+        struct source source;
+        status = source_open(&source, files.paths[i], &reading);
+        while (status == STATUS_OK && (status = source_next(&source)) == STATUS_OK &&
+               source.item.size > 0)
+            *count += source.format->is_matrix || json_find(source.item.data, SETTINGS_KEY) == NULL;
+        source_close(&source);
+    }
     return status;
 }
 
-static void report(const struct import *import, enum status status)
+/* If the numbers differ, any record may have the wrong row. So none is stored, where files can be
+ * read twice. */
+static enum status check_counts(const struct importer *importer, struct files files,
+                                struct files matrix)
 {
-    const struct loader *loader = &import->loader;
+    uint64_t records = 0;
+    uint64_t rows = 0;
+    enum status status = count_items(files, importer->reading, &records);
+    if (status == STATUS_OK)
+        status = count_items(matrix, (struct reading){0}, &rows);
+    if (status != STATUS_OK || records == rows)
+        return status;
+    return cli_fail(STATUS_BAD_INPUT, "%s has %" PRIu64 " rows, but %s%s has %" PRIu64 " records",
+                    matrix.paths[0], rows, files.paths[0], files.count > 1 ? " with the rest" : "",
+                    records);
+}
+
+static enum status load(struct importer *importer, struct files files, const char *vectors)
+{
+    static const struct reading by_itself = {0};
+    const struct files matrix = {(char *[]){(char *)vectors}, vectors != NULL};
+    uint64_t total = 0;
+    const bool are_regular = add_sizes(files, &total) && add_sizes(matrix, &total);
+    struct source rows;
+    enum status status = STATUS_OK;
+    if (vectors != NULL) {
+        importer->rows = &rows;
+        status = source_open(&rows, vectors, &by_itself);
+        if (status == STATUS_OK && !rows.format->is_matrix)
+            status = cli_fail(STATUS_USAGE, "--vectors needs an .npy, .fvecs or .bvecs file");
+        if (status == STATUS_OK && are_regular)
+            status = check_counts(importer, files, matrix);
+    }
+    importer->progress = progress_begin("importing", are_regular ? total : 0);
+    for (size_t i = 0; status == STATUS_OK && i < files.count; i++)
+        status = importer_add_file(importer, files.paths[i]);
+    status = importer_finish(importer, status);
+    if (vectors != NULL)
+        source_close(&rows);
+    importer->rows = NULL;
+    return status;
+}
+
+static void report(const struct loader *loader, enum status status)
+{
     const uint64_t added = loader->added;
     const uint64_t replaced = loader->replaced;
     if (status != STATUS_OK && added + replaced == 0 && !loader->in_doubt)
@@ -152,58 +191,46 @@ static void report(const struct import *import, enum status status)
                 " replaced)",
                 loader->status != STATUS_OK ? "these" : "that", added, replaced);
 
-    if (import->cli->json)
+    if (loader->cli->json)
         (void)printf("{\"added\":%" PRIu64 ",\"replaced\":%" PRIu64 "}\n", added, replaced);
     else if (status == STATUS_OK)
         (void)printf("%" PRIu64 " added, %" PRIu64 " replaced\n", added, replaced);
 }
 
-static enum status read_options(struct import *import, const char *const *values)
-{
-    struct cli *cli = import->cli;
-    if (cli->operand_count == 0)
-        return cli_usage(cli, "import needs the name of a collection");
-    import->loader = (struct loader){.cli = cli, .collection = cli->operands[0]};
-    import->metric = values[OPTION_METRIC];
-
-    const char *format = values[OPTION_FORMAT];
-    import->format = format != NULL ? format_find(format) : NULL;
-    if (format != NULL && import->format == NULL)
-        return cli_usage(cli, "unknown format \"%s\"", format);
-    import->has_first_id = values[OPTION_FIRST_ID] != NULL;
-    if (!import->has_first_id)
-        return STATUS_OK;
-    return options_number(cli, "--first-id", values[OPTION_FIRST_ID], &import->next_id);
-}
-
 static enum status run(struct cli *cli, const char *const *values)
 {
-    struct import import = {.cli = cli};
-    enum status status = read_options(&import, values);
+    struct importer importer = {.loader.cli = cli};
+    enum status status = read_options(&importer, values);
+    if (status != STATUS_OK)
+        return status;
+    const struct files files = cli->operand_count > 1
+                                   ? (struct files){cli->operands + 1, cli->operand_count - 1}
+                                   : (struct files){(char *[]){"-"}, 1};
+    status = check_unmixed(cli, files);
     if (status == STATUS_OK)
         status = cli_connect(cli);
     if (status != STATUS_OK)
         return status;
-
-    if (cli->operand_count == 1)
-        status = import_file(&import, "-");
-    for (size_t i = 1; status == STATUS_OK && i < cli->operand_count; i++)
-        status = import_file(&import, cli->operands[i]);
-    if (status == STATUS_OK && !import.has_items)
-        status = create_collection(&import);
-
-    const enum status loaded = loader_finish(&import.loader);
-    status = status != STATUS_OK ? status : loaded;
-    report(&import, status);
-    sink_free(&import.scratch);
+    status = load(&importer, files, values[OPTION_VECTORS]);
+    report(&importer.loader, status);
     return status;
 }
 
 const struct command import_command = {
     .name = "import",
-    .summary = "load JSON Lines, .npy or .fvecs files into a collection",
+    .summary = "load JSON, CSV, .npy, .fvecs or .bvecs files into a collection",
     .help = help,
-    .options =
-        {[OPTION_METRIC] = "metric", [OPTION_FIRST_ID] = "first-id", [OPTION_FORMAT] = "format"},
+    .options = {[OPTION_FIELDS + ROLE_ID] = "id-field",
+                [OPTION_FIELDS + ROLE_VECTOR] = "vector-field",
+                [OPTION_FIELDS + ROLE_TEXT] = "text-field",
+                [OPTION_FIELDS + ROLE_ATTRS] = "attrs-field",
+                [OPTION_METRIC] = "metric",
+                [OPTION_VECTORS] = "vectors",
+                [OPTION_FIRST_ID] = "first-id",
+                [OPTION_FORMAT] = "format",
+                [OPTION_ENCODING] = "encoding",
+                [OPTION_DELIMITER] = "delimiter",
+                [OPTION_DECIMAL] = "decimal",
+                [OPTION_STRINGS] = "strings"},
     .run = run,
 };

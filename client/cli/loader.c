@@ -91,6 +91,10 @@ static void send_batch(struct loader *loader)
 {
     struct batch *batch = filling(loader);
     struct sink *args = &loader->args;
+    if (loader->keeps_order)
+        settle_all(loader);
+    if (loader->keeps_order && loader->status != STATUS_OK)
+        return;
     args->data[loader->list_start - 2] = (uint8_t)(batch_length(batch) >> 8);
     args->data[loader->list_start - 1] = (uint8_t)batch_length(batch);
     const int code =

@@ -6,7 +6,8 @@
 #ifndef NIDUS_CLI_LOADER_H
 #define NIDUS_CLI_LOADER_H
 
-#include "client/cli/source.h"
+#include "client/cli/arguments.h"
+#include "client/cli/read/source.h"
 
 enum { LOADER_WINDOW = 4 };
 
@@ -28,6 +29,7 @@ struct loader {
     uint64_t added;
     uint64_t replaced;
     enum status status; /* of the first batch that failed */
+    bool keeps_order;   /* no batch is sent until those before it are stored */
     bool in_doubt;      /* some batch may or may not be stored */
 };
 

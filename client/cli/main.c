@@ -5,8 +5,10 @@
 #include <stdio.h>
 #include <string.h>
 
-static const struct command *const commands[] = {&import_command, &search_command, &call_command,
-                                                 &token_command};
+static const struct command *const commands[] = {
+    &import_command,  &export_command,      &search_command, &get_command,  &delete_command,
+    &count_command,   &collections_command, &create_command, &drop_command, &stats_command,
+    &compact_command, &call_command,        &token_command};
 
 enum { COMMANDS = sizeof commands / sizeof *commands };
 
@@ -29,13 +31,14 @@ static const char details[] =
     "  nidus --dir store import notes notes.jsonl\n"
     "  nidus --dir store search notes --like 17 -k 5\n"
     "\n"
-    "Exit status: 0 success, 1 failure, 2 wrong usage, 3 bad input, 4 not found, 5 no daemon.\n";
+    "Exit status: 0 success, 1 failure, 2 wrong usage, 3 bad input, 4 not found, 5 no daemon,\n"
+    "6 not allowed.\n";
 
 static void print_help(FILE *stream)
 {
     (void)fputs(usage, stream);
     for (size_t i = 0; i < COMMANDS; i++)
-        (void)fprintf(stream, "  %-8s %s\n", commands[i]->name, commands[i]->summary);
+        (void)fprintf(stream, "  %-12s %s\n", commands[i]->name, commands[i]->summary);
     (void)fputs(details, stream);
 }
 

@@ -8,9 +8,11 @@ _nidus() {
     done
 
     case ${COMP_WORDS[COMP_CWORD - 1]} in
-    --dir | --socket | --vector) return ;; # bash then offers paths
+    --dir | --socket | --vector | --vectors) return ;; # bash then offers paths
     --metric) words="cosine dot euclidean manhattan hamming" ;;
-    --format) words="jsonl npy fvecs" ;;
+    --format) words="jsonl json csv tsv npy fvecs bvecs" ;;
+    --decimal) words="point comma" ;;
+    --index) words="auto flat hnsw" ;;
     --role) words="read write admin" ;;
     *)
         if [[ $word == -* ]]; then

@@ -40,7 +40,8 @@ static struct grammar grammar_of(const struct command *command)
     for (int i = 0; command != NULL && i < MOST_OPTIONS && command->options[i] != NULL; i++) {
         const char *name = command->options[i];
         grammar.words[GLOBAL_OPTIONS + i] =
-            (struct option){name, required_argument, NULL, OPTION_OF_COMMAND + i};
+            (struct option){name, command->switches >> i & 1 ? no_argument : required_argument,
+                            NULL, OPTION_OF_COMMAND + i};
         if (name[1] == '\0')
             letters = stpcpy(stpcpy(letters, name), ":");
     }
@@ -86,7 +87,7 @@ enum status options_parse(struct cli *cli, int argc, char **argv, const char **v
         if (own >= 0 && values[own] != NULL)
             return cli_usage(cli, "the option '%s' is given twice", cli->command->options[own]);
         if (own >= 0)
-            values[own] = optarg;
+            values[own] = optarg != NULL ? optarg : "";
         else if (option == ':')
             return cli_usage(cli, "%s needs a value", argv[optind - 1]);
         else if (option == '?' && optopt > 0 && optopt < OPTION_SOCKET)

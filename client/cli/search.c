@@ -1,5 +1,6 @@
 /* nidus search. */
-#include "client/cli/source.h"
+#include "client/cli/arguments.h"
+#include "client/cli/read/source.h"
 #include "client/cli/table.h"
 
 #include <math.h>
@@ -17,6 +18,7 @@ static const char help[] =
     "  --text WORDS        words to look for; with a vector too, the two rankings are fused\n"
     "  --filter JSON       only the records whose attributes pass\n"
     "  -k N                how many hits (10)\n"
+    "  --exact             use no graph\n"
     "\n"
     "Examples:\n"
     "  nidus search colours --vector '[255, 128, 0]' -k 3\n"
@@ -24,7 +26,7 @@ static const char help[] =
     "  nidus search notes --text 'retry count'\n"
     "  nidus --json search images --vector query.npy\n";
 
-enum { OPTION_VECTOR, OPTION_LIKE, OPTION_TEXT, OPTION_FILTER, OPTION_K };
+enum { OPTION_VECTOR, OPTION_LIKE, OPTION_TEXT, OPTION_FILTER, OPTION_K, OPTION_EXACT };
 
 static enum status pack_only_row(struct source *source, struct sink *args)
 {
@@ -41,13 +43,14 @@ static enum status pack_only_row(struct source *source, struct sink *args)
 
 static enum status pack_vector(const char *given, struct sink *args)
 {
-    struct text json = text_trim_start((struct text){given, strlen(given)});
+    struct text json = text_trim_start(text_of(given));
     if (text_starts_with(json, "["))
         return options_json("--vector", json.data, json.size, JSON_PROTOCOL, WIRE_LIST, args);
 
+    static const struct reading by_itself = {0};
     struct source source;
-    enum status status = source_open(&source, given, NULL);
-    if (status == STATUS_OK && source.format != NULL && source.format->is_matrix) {
+    enum status status = source_open(&source, given, &by_itself);
+    if (status == STATUS_OK && source.format->is_matrix) {
         status = pack_only_row(&source, args);
     } else if (status == STATUS_OK) {
         status = input_rest(&source.input, &json);
@@ -61,25 +64,10 @@ static enum status pack_vector(const char *given, struct sink *args)
 
 static enum status get_vector(struct cli *cli, const char *collection, const char *id)
 {
-    struct sink args = {0};
-    pack_map(&args, 3);
-    pack_text(&args, "collection");
-    pack_text(&args, collection);
-    pack_text(&args, "include");
-    pack_list(&args, 1);
-    pack_text(&args, "vector");
-    pack_text(&args, "ids");
-    pack_list(&args, 1);
-
-    enum status status = STATUS_OK;
-    if (text_starts_with((struct text){id, strlen(id)}, "{\"$bin\""))
-        status = options_json("--like", id, strlen(id), JSON_PROTOCOL, WIRE_BINARY, &args);
-    else
-        pack_text(&args, id);
-    if (status == STATUS_OK)
-        status = cli_call(cli, "get", &args, NULL);
-    sink_free(&args);
-    return status;
+    struct arguments args = arguments_about(collection);
+    arguments_add_include(&args, "vector");
+    arguments_add_ids(&args, &id, 1);
+    return arguments_call(cli, "get", &args);
 }
 
 static enum status pack_vector_of(struct cli *cli, const char *id, struct sink *args)
@@ -104,47 +92,23 @@ static enum status pack_vector_of(struct cli *cli, const char *id, struct sink *
     return cli_fail(STATUS_NOT_FOUND, "there is no record \"%s\"", id);
 }
 
-static void pack_collections(const struct cli *cli, struct sink *args)
+static struct arguments query_of(struct cli *cli, const char *const *values)
 {
-    if (cli->operand_count == 0)
-        pack_nil(args);
-    else
-        pack_list(args, cli->operand_count);
+    struct arguments args = arguments_about(NULL);
+    if (cli->operand_count > 0)
+        pack_list(arguments_add(&args, "collection"), cli->operand_count);
     for (size_t i = 0; i < cli->operand_count; i++)
-        pack_text(args, cli->operands[i]);
-}
-
-static enum status pack_query(struct cli *cli, const char *const *values, struct sink *args)
-{
-    size_t given = 0;
-    for (size_t i = 0; i < MOST_OPTIONS; i++)
-        given += values[i] != NULL;
-    pack_map(args, 1 + given);
-    pack_text(args, "collection");
-    pack_collections(cli, args);
-
-    enum status status = STATUS_OK;
-    if (values[OPTION_TEXT] != NULL) {
-        pack_text(args, "text");
-        pack_text(args, values[OPTION_TEXT]);
-    }
-    if (values[OPTION_K] != NULL) {
-        uint64_t k;
-        status = options_number(cli, "-k", values[OPTION_K], &k);
-        pack_text(args, "k");
-        pack_unsigned(args, k);
-    }
-    const char *filter = values[OPTION_FILTER];
-    if (status == STATUS_OK && filter != NULL) {
-        pack_text(args, "filter");
-        status = options_json("--filter", filter, strlen(filter), JSON_FILTER, WIRE_MAP, args);
-    }
-    if (status != STATUS_OK || (values[OPTION_VECTOR] == NULL && values[OPTION_LIKE] == NULL))
-        return status;
-    pack_text(args, "vector");
-    if (values[OPTION_LIKE] != NULL)
-        return pack_vector_of(cli, values[OPTION_LIKE], args);
-    return pack_vector(values[OPTION_VECTOR], args);
+        pack_text(&args.packed, cli->operands[i]);
+    arguments_add_text(&args, "text", values[OPTION_TEXT]);
+    arguments_add_number(&args, cli, "k", "-k", values[OPTION_K]);
+    arguments_add_filter(&args, values[OPTION_FILTER]);
+    if (values[OPTION_EXACT] != NULL)
+        pack_bool(arguments_add(&args, "exact"), true);
+    if (args.status == STATUS_OK && values[OPTION_LIKE] != NULL)
+        args.status = pack_vector_of(cli, values[OPTION_LIKE], arguments_add(&args, "vector"));
+    if (args.status == STATUS_OK && values[OPTION_VECTOR] != NULL)
+        args.status = pack_vector(values[OPTION_VECTOR], arguments_add(&args, "vector"));
+    return args;
 }
 
 static void add_number(struct table *table, double number)
@@ -153,21 +117,6 @@ static void add_number(struct table *table, double number)
     /* Adding zero turns -0 into 0. */
     (void)snprintf(text, sizeof text, fabs(number) < 1e9 ? "%.4f" : "%.4e", number + 0.0);
     table_add_text(table, isnan(number) ? NULL : text);
-}
-
-/* A string as it is, and anything else as JSON. */
-static void add_value(struct table *table, const uint8_t *at)
-{
-    const struct wire_value value = at != NULL ? wire_read(at) : (struct wire_value){0};
-    struct sink json = {0};
-    struct json_error err;
-    if (value.type == WIRE_STRING)
-        table_add(table, (const char *)value.body, value.length);
-    else if (at != NULL && json_write(at, NULL, &json, &err))
-        table_add(table, (const char *)json.data, json.size);
-    else
-        table_add_text(table, at != NULL ? err.message : NULL);
-    sink_free(&json);
 }
 
 static void say_skipped(const uint8_t *result)
@@ -200,10 +149,10 @@ static enum status print_hits(struct cli *cli)
     for (size_t i = 0; i < hits.length; i++, hit = wire_skip(hit)) {
         add_number(&table, nidus_client_row_score(cli->client, i));
         add_number(&table, nidus_client_row_distance(cli->client, i));
-        add_value(&table, cli->operand_count != 1 ? json_find(hit, "collection") : NULL);
-        add_value(&table, json_find(hit, "id"));
-        add_value(&table, json_find(hit, "attrs"));
-        add_value(&table, json_find(hit, "text"));
+        table_add_value(&table, cli->operand_count != 1 ? json_find(hit, "collection") : NULL);
+        table_add_value(&table, json_find(hit, "id"));
+        table_add_value(&table, json_find(hit, "attrs"));
+        table_add_value(&table, json_find(hit, "text"));
     }
     return table_finish(&table);
 }
@@ -218,16 +167,11 @@ static enum status run(struct cli *cli, const char *const *values)
     if (!like && values[OPTION_VECTOR] == NULL && values[OPTION_TEXT] == NULL)
         return cli_usage(cli, "search needs --vector, --like or --text");
 
-    struct sink args = {0};
-    enum status status = cli_connect(cli);
-    if (status == STATUS_OK)
-        status = pack_query(cli, values, &args);
-    if (status == STATUS_OK)
-        status = cli_call(cli, "search", &args, NULL);
-    if (status == STATUS_OK)
-        status = cli->json ? cli_print_result(cli) : print_hits(cli);
-    sink_free(&args);
-    return status;
+    struct arguments args = query_of(cli, values);
+    const enum status status = arguments_call(cli, "search", &args);
+    if (status != STATUS_OK)
+        return status;
+    return cli->json ? cli_print_result(cli) : print_hits(cli);
 }
 
 const struct command search_command = {
@@ -238,6 +182,8 @@ const struct command search_command = {
                 [OPTION_LIKE] = "like",
                 [OPTION_TEXT] = "text",
                 [OPTION_FILTER] = "filter",
-                [OPTION_K] = "k"},
+                [OPTION_K] = "k",
+                [OPTION_EXACT] = "exact"},
+    .switches = 1 << OPTION_EXACT,
     .run = run,
 };

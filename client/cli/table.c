@@ -67,6 +67,33 @@ void table_add_text(struct table *table, const char *text)
     table_add(table, text, text != NULL ? strlen(text) : 0);
 }
 
+void table_add_value(struct table *table, const uint8_t *value)
+{
+    const struct wire_value read = value != NULL ? wire_read(value) : (struct wire_value){0};
+    struct sink json = {0};
+    struct json_error err;
+    if (read.type == WIRE_STRING)
+        table_add(table, (const char *)read.body, read.length);
+    else if (read.type != WIRE_NIL && json_write(value, NULL, &json, &err))
+        table_add(table, (const char *)json.data, json.size);
+    else
+        table_add_text(table, read.type != WIRE_NIL ? err.message : NULL);
+    sink_free(&json);
+}
+
+void table_add_size(struct table *table, uint64_t bytes)
+{
+    enum { STEP = 1000 };
+    static const char *const units[] = {"B", "kB", "MB", "GB", "TB", "PB", "EB"};
+    double size = (double)bytes;
+    size_t unit = 0;
+    for (; size >= STEP; unit++)
+        size /= STEP;
+    char text[sizeof "1000.0 kB"];
+    (void)snprintf(text, sizeof text, "%.*f %s", unit > 0, size, units[unit]);
+    table_add_text(table, text);
+}
+
 /* Narrows the widest column of text, over and over, until the rows fit. */
 static void fit_terminal(struct table *table)
 {

@@ -24,6 +24,12 @@ struct table {
 void table_add(struct table *table, const char *text, size_t size);
 void table_add_text(struct table *table, const char *text);
 
+/* A string as it is, nil or NULL as an empty cell, and any other MessagePack as JSON. */
+void table_add_value(struct table *table, const uint8_t *value);
+
+/* Such as "1.5 MB". */
+void table_add_size(struct table *table, uint64_t bytes);
+
 /* Prints the table, without the columns that are wholly empty, and frees it. */
 enum status table_finish(struct table *table);
 

@@ -18,7 +18,7 @@ static const char help[] =
     "  --role ROLE  what the token may do (read)\n"
     "  --rate N     the most requests a second (no limit)\n"
     "\n"
-    "Example:\n"
+    "Examples:\n"
     "  nidus token --role write --rate 100 > new\n"
     "  tail -n 1 new >> /etc/nidus/access && systemctl reload nidusd\n"
     "  NIDUS_TOKEN=$(head -n 1 new) nidus call collections\n";

@@ -1,7 +1,7 @@
 # The timed loops. driver.py loads them.
 add_library(bench_driver MODULE baselines.c engine.c footprint.c requests.c)
 target_include_directories(bench_driver PRIVATE ${PROJECT_SOURCE_DIR}/lib)
-target_link_libraries(bench_driver PRIVATE nidus::client nidus::engine Threads::Threads)
+target_link_libraries(bench_driver PRIVATE nidus::client nidus::engine PkgConfig::YAJL Threads::Threads)
 set_target_properties(bench_driver PROPERTIES C_VISIBILITY_PRESET default)
 add_dependencies(bench_driver nidusd)
 

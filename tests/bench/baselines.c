@@ -8,6 +8,7 @@
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#include <yajl/yajl_parse.h>
 
 static bool transfer(int fd, uint8_t *bytes, size_t size, bool out)
 {
@@ -123,4 +124,18 @@ const char *bare_reads(const uint64_t *words, size_t length, size_t threads, siz
     for (size_t i = 0; i < started; i++)
         pthread_join(helpers[i], NULL);
     return started + 1 < threads ? "cannot start so many threads" : NULL;
+}
+
+const char *bare_parse(const unsigned char *text, size_t size, struct interval *time)
+{
+    yajl_handle parser = yajl_alloc(NULL, NULL, NULL);
+    if (parser == NULL)
+        return "out of memory";
+    yajl_config(parser, yajl_allow_multiple_values, 1);
+    time->start = seconds_now();
+    const bool parsed = yajl_parse(parser, text, size) == yajl_status_ok &&
+                        yajl_complete_parse(parser) == yajl_status_ok;
+    time->end = seconds_now();
+    yajl_free(parser);
+    return parsed ? NULL : "it is not JSON";
 }

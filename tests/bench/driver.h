@@ -99,4 +99,7 @@ const char *bare_appends(const char *path, const uint8_t *bytes, size_t piece, s
 const char *bare_reads(const uint64_t *words, size_t length, size_t threads, size_t count,
                        struct interval *times);
 
+/* Checks JSON values with yajl, and converts nothing. */
+const char *bare_parse(const unsigned char *text, size_t size, struct interval *time);
+
 #endif

@@ -12,6 +12,7 @@ import corpora
 import suite_approximate
 import suite_exact
 import suite_filters
+import suite_import
 import suite_indexing
 import suite_input
 import suite_scale
@@ -33,6 +34,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "overhead": suite_small.overhead,
     "million": suite_scale.million,
     "collections": suite_small.collections,
+    "import": suite_import.files,
     "input": suite_input.growth,
     "indexing": suite_indexing.build,
     "memory": suite_indexing.memory,

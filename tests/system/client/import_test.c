@@ -94,11 +94,9 @@ END_TEST
 static const struct file broken[] = {
     {"a.jsonl", NULL, BYTES("{\"id\":1}\n\n{\"id\":2,\"te"), "a.jsonl:3: bad JSON", 1},
     {"a.jsonl", NULL, BYTES("{\"id\":1}{\"id\":2}\n"), "a.jsonl:1: bad JSON", 0},
-    {"a.jsonl", NULL, BYTES("[{\"id\":1}]\n"), "a.jsonl:1: not a JSON object", 0},
-    {"a.jsonl", NULL, BYTES("\xff\xfe{\0}\0"), "UTF-16", 0},
-    {"a.jsonl", NULL, BYTES("{\"id\":1}\n{\"embedding\":[1]}\n"), "a.jsonl:2: ", 0},
+    {"a.jsonl", NULL, BYTES("[1]\n"), "a.jsonl:1: not a JSON object", 0},
     {"a.jsonl", NULL, BYTES("{\"vector\":[1]}\n\n{\"vector\":[1,2]}\n"), "a.jsonl:3: vector", 0},
-    {"a.csv", NULL, BYTES("id,text\n1,a\n"), "a.csv is in no format", 0},
+    {"a.txt", NULL, BYTES("Some prose, but\nno records.\n"), "a.txt is in no format", 0},
     {"a.fvecs", NULL, BYTES(LENGTH_2 ROW_0 LENGTH_2 "\0"), "row 1: the file is cut short", 1},
     {"a.fvecs", NULL, BYTES(LENGTH_2 ROW_0 "\2"), "row 1: the file is cut short", 1},
     {"a.fvecs", NULL, BYTES(LENGTH_2 ROW_0 "\1\0\0\0" ROW_1), "row 1: it has 1 components", 1},
@@ -107,7 +105,7 @@ static const struct file broken[] = {
     {"a.npy", NULL, BYTES("\x93NUMPY\1\0\x40\0{"), "cut short inside its header", 0},
     {"a.npy", HEADER("<f4", "False", "(3, 2)"), BYTES(ROW_0 ROW_1), "row 2: the file is cut", 2},
     {"a.npy", HEADER("<f4", "False", "(1, 2)"), BYTES(ROW_0 ROW_1), "more bytes follow", 1},
-    {"a.npy", HEADER("<f4", "True", "(2, 2)"), BYTES(ROW_0 ROW_1), "Fortran order", 0},
+    {"a.npy", HEADER("<f4", "True", "(1, 4)"), BYTES(ROW_0), "row 0: the file is cut", 0},
     {"a.npy", HEADER("<i4", "False", "(2, 2)"), BYTES(ROW_0 ROW_1), "type '<i4'", 0},
     {"a.npy", HEADER("<f4", "False", "(1, 2, 2)"), BYTES(ROW_0 ROW_1), "shape (1, 2, 2)", 0},
 };

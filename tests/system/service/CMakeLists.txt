@@ -10,8 +10,5 @@ if(NIDUS_SYSTEMD AND NOT NIDUS_SANITIZE)
 endif()
 
 foreach(subject IN LISTS subjects)
-  nidus_python_test(service_${subject} "${service_python}" -m pytest -q -rs -s -p no:cacheprovider
-                    ${CMAKE_CURRENT_SOURCE_DIR}/test_${subject}.py)
-  set_property(TEST service_${subject} APPEND PROPERTY ENVIRONMENT
-               NIDUS_BUILD=${PROJECT_BINARY_DIR} NIDUS_SANITIZE=${NIDUS_SANITIZE})
+  nidus_pytest(service_${subject} "${service_python}" test_${subject}.py)
 endforeach()

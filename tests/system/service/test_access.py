@@ -152,7 +152,7 @@ def test_the_command_presents_its_token(guarded):
     command = [NIDUS, "--socket", daemon.path, "call", "collections"]
     assert "collections" in run(*command, env={**os.environ, "NIDUS_TOKEN": made["token"]})
     refused = subprocess.run(command, capture_output=True, text=True)
-    assert refused.returncode == 1 and "unauthenticated" in refused.stderr
+    assert refused.returncode == 6 and "unauthenticated" in refused.stderr
     assert daemon.connect().outcome("auth", token=made["token"] + "0") == "unauthenticated"
     assert "auth failed" in daemon.log and made["token"] not in daemon.log
 

@@ -16,7 +16,7 @@ import msgpack
 
 T = TypeVar("T")
 
-SOURCE = Path(__file__).resolve().parents[3]
+SOURCE = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("NIDUS_BUILD", SOURCE / "build"))
 NIDUSD, NIDUS = BUILD / "bin" / "nidusd", BUILD / "bin" / "nidus"
 SANITIZED = bool(os.environ.get("NIDUS_SANITIZE"))

@@ -4,17 +4,22 @@
  *     {'descr': '<f4', 'fortran_order': False, 'shape': (1000, 384), }
  *     the elements
  */
-#include "client/cli/source.h"
+#include "client/cli/read/source.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-#define MAGIC "\x93NUMPY"
-
-enum { MAGIC_BYTES = sizeof MAGIC - 1, VERSION_BYTES = 2, LAST_VERSION = 3, MOST_HEADER = 10000 };
+enum {
+    MAGIC_BYTES = sizeof NPY_MAGIC - 1,
+    VERSION_BYTES = 2,
+    LAST_VERSION = 3,
+    MOST_HEADER = 10000
+};
+enum { BLOCK_BYTES = 16 << 20 };
 
 struct element {
     const char *name; /* as in 'descr', after the byte order */
@@ -27,6 +32,12 @@ struct npy {
     bool big_endian;
     uint64_t rows;
     uint64_t dim;
+
+    /* In Fortran order a block of rows is read a column at a time. */
+    bool by_column;
+    uint64_t start; /* of the elements, in the file */
+    char *block;
+    uint64_t block_rows;
 };
 
 static float from_half(uint64_t bits)
@@ -118,13 +129,13 @@ static bool read_shape(const char *at, struct npy *npy)
     npy->dim = 1;
     size_t axes = 0;
     for (at = skip_spaces(at + 1); *at >= '0' && *at <= '9'; axes++) {
-        char *end;
+        char *after;
         errno = 0;
         npy->rows = npy->dim;
-        npy->dim = strtoull(at, &end, 10);
+        npy->dim = strtoull(at, &after, 10);
         if (errno != 0)
             return false;
-        at = skip_spaces(end + (*end == 'L')); /* as Python 2 wrote a long */
+        at = skip_spaces(after + (*after == 'L')); /* as Python 2 wrote a long */
         if (*at != ',' && *at != ')')
             return false;
         at = skip_spaces(at + (*at == ','));
@@ -146,13 +157,12 @@ static enum status read_header(const char *name, const char *header, struct npy 
         return cli_fail(STATUS_BAD_INPUT,
                         "%s: elements of type %.*s are not read; save array.astype('float32')",
                         name, (int)strcspn(type, ",}"), type);
-    if (!read_shape(shape, npy) || npy->dim == 0 || npy->dim > MOST_COMPONENTS)
+    if (!read_shape(shape, npy) || npy->rows > INT64_MAX / MOST_COMPONENTS / sizeof(double) ||
+        npy->dim == 0 || npy->dim > MOST_COMPONENTS)
         return cli_fail(STATUS_BAD_INPUT,
                         "%s: the shape %.*s) is not (rows, components) with 1 to %d components",
                         name, (int)strcspn(shape, ")}"), shape, MOST_COMPONENTS);
-    if (by_column && npy->rows > 1 && npy->dim > 1)
-        return cli_fail(STATUS_BAD_INPUT,
-                        "%s: Fortran order is not read; save numpy.ascontiguousarray(array)", name);
+    npy->by_column = by_column && npy->rows > 1 && npy->dim > 1;
     return STATUS_OK;
 }
 
@@ -171,7 +181,7 @@ static enum status read_header_size(struct input *input, size_t *size)
     enum status status = take_header_bytes(input, MAGIC_BYTES + VERSION_BYTES, &bytes);
     if (status != STATUS_OK)
         return status;
-    if (!text_starts_with(bytes, MAGIC))
+    if (!text_starts_with(bytes, NPY_MAGIC))
         return cli_fail(STATUS_BAD_INPUT, "%s: not an .npy file", input->name);
     const unsigned version = (uint8_t)bytes.data[MAGIC_BYTES];
     if (version < 1 || version > LAST_VERSION)
@@ -184,11 +194,28 @@ static enum status read_header_size(struct input *input, size_t *size)
     return status;
 }
 
+static enum status begin_by_column(struct source *source)
+{
+    struct npy *npy = source->state;
+    struct input *input = &source->input;
+    const uint64_t row_bytes = npy->dim * npy->element->size;
+    npy->start = input->read - input_unread(input).size;
+    const enum status status = input_make_seekable(input);
+    if (status != STATUS_OK)
+        return status;
+    if (input->size != npy->start + npy->rows * row_bytes)
+        return cli_fail(
+            STATUS_BAD_INPUT, "%s: %s; its header declares %" PRIu64 " rows", input->name,
+            input->size < npy->start + npy->rows * row_bytes ? "the file is cut short"
+                                                             : "more bytes follow the last row",
+            npy->rows);
+    npy->block_rows = BLOCK_BYTES / row_bytes < npy->rows ? BLOCK_BYTES / row_bytes : npy->rows;
+    npy->block = malloc(npy->block_rows * row_bytes);
+    return npy->block != NULL ? STATUS_OK : cli_no_memory();
+}
+
 static enum status begin(struct source *source)
 {
-    source->state = calloc(1, sizeof(struct npy));
-    if (source->state == NULL)
-        return cli_no_memory();
     size_t size;
     struct text bytes;
     enum status status = read_header_size(&source->input, &size);
@@ -199,25 +226,51 @@ static enum status begin(struct source *source)
 
     char header[MOST_HEADER + 1] = "";
     memcpy(header, bytes.data, size);
-    return read_header(source->input.name, header, source->state);
+    status = read_header(source->input.name, header, source->state);
+    return status == STATUS_OK && ((struct npy *)source->state)->by_column ? begin_by_column(source)
+                                                                           : status;
 }
 
-static void append_row(struct sink *out, const struct npy *npy, struct text row)
+/* The elements are `stride` bytes apart. */
+static void append_row(struct sink *out, const struct npy *npy, const char *first, size_t stride)
 {
     const struct element *element = npy->element;
-    if (element->convert == from_single && !npy->big_endian) {
-        sink_append(out, row.data, row.size);
+    if (element->convert == from_single && !npy->big_endian && stride == element->size) {
+        sink_append(out, first, npy->dim * stride);
         return;
     }
-    for (size_t at = 0; at < row.size; at += element->size) {
-        const float value = element->convert(load(row.data + at, element->size, npy->big_endian));
-        sink_append(out, &value, sizeof value);
+    float *row = (float *)sink_reserve(out, npy->dim * sizeof *row);
+    for (size_t i = 0; row != NULL && i < npy->dim; i++, out->size += sizeof *row)
+        row[i] = element->convert(load(first + i * stride, element->size, npy->big_endian));
+}
+
+static enum status next_by_column(struct source *source)
+{
+    const struct npy *npy = source->state;
+    struct input *input = &source->input;
+    const size_t size = npy->element->size;
+    const size_t stride = npy->block_rows * size;
+    const uint64_t left = npy->rows - source->items;
+    const size_t wanted = left < npy->block_rows ? left * size : stride;
+    const size_t within = source->items % npy->block_rows;
+    for (size_t i = 0; within == 0 && left > 0 && i < npy->dim; i++) {
+        const off_t offset =
+            input->origin + (off_t)(npy->start + (i * npy->rows + source->items) * size);
+        errno = EIO;
+        if (pread(input->fd, npy->block + i * stride, wanted, offset) != (ssize_t)wanted)
+            return source_fail(source, "%s", strerror(errno));
     }
+    input->read = npy->start + source->items * npy->dim * size;
+    if (left > 0)
+        append_row(&source->item, npy, npy->block + within * size, stride);
+    return STATUS_OK;
 }
 
 static enum status next(struct source *source)
 {
     const struct npy *npy = source->state;
+    if (npy->by_column)
+        return next_by_column(source);
     const size_t size = npy->dim * npy->element->size;
     struct text row;
     const enum status status = input_take(&source->input, size, &row);
@@ -229,15 +282,21 @@ static enum status next(struct source *source)
     if (row.size < size)
         return source_fail(source, "the file is cut short; its header declares %" PRIu64 " rows",
                            npy->rows);
-    append_row(&source->item, npy, row);
+    append_row(&source->item, npy, row.data, npy->element->size);
     return STATUS_OK;
+}
+
+static void end(struct source *source)
+{
+    free(((struct npy *)source->state)->block);
 }
 
 const struct format npy_format = {
     .name = "npy",
     .extensions = {".npy"},
-    .signature = MAGIC,
     .is_matrix = true,
+    .state_size = sizeof(struct npy),
     .begin = begin,
     .next = next,
+    .end = end,
 };

@@ -1,0 +1,109 @@
+"""The commands that manage collections and records, and what a terminal is shown."""
+
+import json
+import os
+import pty
+import re
+import select
+import subprocess
+
+from harness import NIDUS, run, until
+
+HOSTILE = "\x1b]0;x\x07\x9b\u202e"
+
+
+def test_a_collection_from_its_creation_to_its_end(shell):
+    def out(*words, **options):
+        return shell.run(*words, **options)[0]
+
+    assert shell.run("collections") == ("", "nidus: there are no collections\n")
+    create = "create", "c", "--dim", "2", "--metric", "dot", "--text", "german"
+    assert out(*create, "--index", '{"kind": "hnsw", "m": 8}') == "created\n"
+    assert out(*create) == "it exists already\n"
+    assert "conflict" in shell.run("create", "c", "--index", "flat", status=1)[1]
+    records = [{"id": i, "vector": [i, 0.1], "attrs": {"n": i}} for i in range(5)]
+    shell.connection.call("upsert", collection="c", records=[*records, {"id": b"\0", "text": "t"}])
+
+    assert out("count", "c") == "6\n" and out("count", "c", "--filter", '{"n": 1}') == "1\n"
+    assert out("get", "c", "3", '{"$bin": "AA=="}').splitlines() == [
+        "ID               ATTRS    TEXT  VECTOR",
+        '3                {"n":3}        [3.0,0.1]',
+        '{"$bin":"AA=="}           t',
+    ]
+    printed, said = shell.run("--json", "get", "c", "9", "1", "--include", "attrs", status=4)
+    assert json.loads(printed)["records"] == [None, {"id": 1, "attrs": {"n": 1}}]
+    assert 'no record "9"' in said
+
+    assert out("delete", "c", "0", "1", "9") == "2 deleted\n"
+    assert json.loads(out("delete", "c", "--json", "--filter", '{"n": 2}'))["count"] == 1
+    for wrong in (["c"], ["c", "1", "--filter", "{}"]):
+        shell.run("delete", *wrong, status=2)
+    shell.run("delete", "c", "--filter", "{}", status=3)
+    assert out("compact", "c") == out("compact", "--timeout", "60") == "compacted\n"
+    header, row = (line.split() for line in out("collections").splitlines())
+    assert header[:3] == ["NAME", "RECORDS", "VECTORS"]
+    assert row[:7] == ["c", "3", "2", "2", "dot", "hnsw", "0"]
+    assert re.search(r"^collections +1$", out("stats"), re.MULTILINE)
+    assert json.loads(out("stats", "--json"))["log_bytes"] == 0
+
+    assert out("drop", "c") == "dropped\n" and out("drop", "c") == "there was none\n"
+    for command in (["count"], ["export"], ["compact"], ["get", "x"], ["delete", "x"]):
+        assert shell.run(command[0], "c", *command[1:], status=4)[0] == ""
+
+
+def test_every_command_has_examples_and_says_how_to_start_a_daemon(root):
+    listed = re.findall(r"^  (\w+) ", run(NIDUS, "--help").split("\n\n")[1], re.MULTILINE)
+    needs = {
+        **dict.fromkeys(["import", "export", "create", "drop", "count"], ["c"]),
+        **dict.fromkeys(["get", "delete"], ["c", "1"]),
+        **dict.fromkeys(["collections", "stats", "compact"], []),
+        "search": ["--text", "t"],
+        "call": ["info"],
+    }
+    assert set(listed) == {*needs, "token"}
+    for command, words in needs.items():
+        assert f"Examples:\n  nidus {command}" in run(NIDUS, command, "--help")
+        line = [NIDUS, "--dir", root, command, *words]
+        done = subprocess.run(line, input="", capture_output=True, text=True)
+        assert done.returncode == 5 and f"nidusd --dir {root}" in done.stderr
+
+
+def test_stored_text_is_never_printed_as_control_characters(shell):
+    record = {"id": HOSTILE, "text": f"word {HOSTILE}", "attrs": {HOSTILE: HOSTILE}}
+    shell.connection.call("upsert", collection="\u202e", records=[record])
+    shell.save(f"{HOSTILE}.csv", f"id,{HOSTILE},{HOSTILE}\n")
+    for status, *words in (
+        (0, "collections"),
+        (0, "search", "--text", "word"),
+        (0, "export", "\u202e"),
+        (0, "get", "\u202e", HOSTILE),
+        (4, "get", "\u202e", HOSTILE + "?"),
+        (3, "import", "c", f"{HOSTILE}.csv"),
+    ):
+        for style in ([], ["--json"]):
+            shown = "".join(shell.run(*style, *words, status=status))
+            assert "\\u202e" in shown and not set(shown) & set("\x1b\x07\x9b\u202e"), words
+
+
+def test_progress_is_shown_on_a_terminal_and_then_wiped(shell):
+    terminal, its_end = pty.openpty()
+    command = [*shell.command, "import", "c"]
+    importer = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=its_end, stderr=its_end)
+    shown = bytearray()
+
+    def has_shown(words):
+        while select.select([terminal], [], [], 0)[0]:
+            shown.extend(os.read(terminal, 4096))
+        return words in shown
+
+    def feed():
+        importer.stdin.write(b'{"id": 1, "text": "t"}\n' * 10)
+        importer.stdin.flush()
+        return has_shown(b"so far")
+
+    until(feed)
+    importer.stdin.close()
+    assert importer.wait() == 0
+    until(lambda: has_shown(b"replaced"))
+    assert re.search(rb"^\rimporting +\d+ records +\d+/s", shown)
+    assert re.search(rb"\r +\r1 added, \d+ replaced", shown)
