@@ -222,7 +222,9 @@ static enum status begin(struct source *source)
 static enum status next(struct source *source)
 {
     const struct csv_file *file = source->state;
-    const enum status status = file->columns != NULL ? read_record(source) : STATUS_OK;
+    if (file->columns == NULL)
+        return STATUS_OK;
+    const enum status status = read_record(source);
     if (status != STATUS_OK || file->record.width == 0)
         return status;
     size_t count = 0;

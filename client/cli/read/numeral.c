@@ -22,9 +22,9 @@ static struct text take_digits(struct text *text)
 
 static char take_one_of(struct text *text, const char *characters)
 {
-    const char first = text->size > 0 ? text->data[0] : '\0';
-    if (first == '\0' || strchr(characters, first) == NULL)
+    if (text->size == 0 || text->data[0] == '\0' || strchr(characters, text->data[0]) == NULL)
         return '\0';
+    const char first = text->data[0];
     *text = text_from(*text, 1);
     return first;
 }
