@@ -1,5 +1,6 @@
 /* nidus import: its options, and its last word. */
 #include "client/cli/importer.h"
+#include "client/cli/interrupt.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -31,6 +32,7 @@ static const char help[] =
     "  --encoding NAME      of a text that is not Unicode or Windows-1252\n"
     "  --delimiter CHAR     of CSV; or tab\n"
     "  --decimal MARK       of CSV: point or comma\n"
+    "  --quotes yes|no      of CSV: whether quotes enclose cells, or are text like the rest\n"
     "  --strings NAME,...   CSV columns to keep as text\n"
     "\n"
     "Examples:\n"
@@ -48,6 +50,7 @@ enum {
     OPTION_ENCODING,
     OPTION_DELIMITER,
     OPTION_DECIMAL,
+    OPTION_QUOTES,
     OPTION_STRINGS
 };
 
@@ -55,12 +58,17 @@ static enum status read_marks(const struct cli *cli, const char *const *values, 
 {
     const char *delimiter = values[OPTION_DELIMITER];
     const char *decimal = values[OPTION_DECIMAL];
+    const char *quotes = values[OPTION_QUOTES];
     if (delimiter != NULL && (strcmp(delimiter, "tab") == 0 || strcmp(delimiter, "\\t") == 0))
         delimiter = "\t";
     if (delimiter != NULL && (strlen(delimiter) != 1 || strchr("\"\r\n", delimiter[0]) != NULL))
         return cli_usage(cli, "--delimiter must be one character, or tab");
     if (decimal != NULL && strcmp(decimal, "point") != 0 && strcmp(decimal, "comma") != 0)
         return cli_usage(cli, "--decimal must be point or comma");
+    if (quotes != NULL && strcmp(quotes, "yes") != 0 && strcmp(quotes, "no") != 0)
+        return cli_usage(cli, "--quotes must be yes or no");
+    if (quotes != NULL)
+        out->quotes = quotes[0] == 'y' ? QUOTES_ENCLOSE : QUOTES_ARE_TEXT;
     out->delimiter = (char)(delimiter != NULL ? delimiter[0] : '\0');
     out->decimal_mark = (char)(decimal == NULL ? '\0' : decimal[0] == 'p' ? '.' : ',');
     return STATUS_OK;
@@ -180,12 +188,14 @@ static enum status load(struct importer *importer, struct files files, const cha
     return status;
 }
 
-static void report(const struct loader *loader, enum status status)
+static void report(const struct importer *importer, enum status status)
 {
+    const struct loader *loader = &importer->loader;
     const uint64_t added = loader->added;
     const uint64_t replaced = loader->replaced;
     if (status != STATUS_OK && added + replaced == 0 && !loader->in_doubt)
-        cli_say("import stopped; nothing was stored");
+        cli_say("import stopped; nothing was stored%s",
+                importer->has_settings ? " but the settings and meta" : "");
     else if (status != STATUS_OK)
         cli_say("import stopped; what came before %s is stored (%" PRIu64 " added, %" PRIu64
                 " replaced)",
@@ -211,8 +221,9 @@ static enum status run(struct cli *cli, const char *const *values)
         status = cli_connect(cli);
     if (status != STATUS_OK)
         return status;
+    interrupt_defer();
     status = load(&importer, files, values[OPTION_VECTORS]);
-    report(&importer.loader, status);
+    report(&importer, status);
     return status;
 }
 
@@ -231,6 +242,7 @@ const struct command import_command = {
                 [OPTION_ENCODING] = "encoding",
                 [OPTION_DELIMITER] = "delimiter",
                 [OPTION_DECIMAL] = "decimal",
+                [OPTION_QUOTES] = "quotes",
                 [OPTION_STRINGS] = "strings"},
     .run = run,
 };

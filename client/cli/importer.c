@@ -1,5 +1,6 @@
 #include "client/cli/importer.h"
 
+#include "client/cli/interrupt.h"
 #include "client/cli/read/fields.h"
 
 #include <inttypes.h>
@@ -31,6 +32,7 @@ static enum status apply_settings(struct importer *importer, const struct source
         at = end;
     }
     enum status status = arguments_call(cli, "create_collection", &create);
+    importer->has_settings |= status == STATUS_OK;
 
     const uint8_t *meta = json_find(settings, "meta");
     if (status == STATUS_OK && meta != NULL) {
@@ -74,15 +76,16 @@ static enum status pack_next_id(struct importer *importer, const struct source *
     return STATUS_OK;
 }
 
-/* A UUID of version 8, from the record and its number, so that a second run replaces the first. */
-static void pack_derived_id(struct importer *importer)
+/* A UUID of version 8, from the item and its number in its file, so that a second run replaces
+ * the first whatever its options. */
+static void pack_derived_id(struct importer *importer, const struct source *source)
 {
     enum { VERSION_AT = 6, VARIANT_AT = 8 };
     static const char shape[] = "xxxx-xx-xx-xx-xxxxxx"; /* an x for each byte */
     struct sink *record = &importer->record;
     XXH128_canonical_t hash;
-    XXH128_canonicalFromHash(&hash,
-                             XXH3_128bits_withSeed(record->data, record->size, importer->records));
+    XXH128_canonicalFromHash(
+        &hash, XXH3_128bits_withSeed(source->raw.data, source->raw.size, source->items));
     hash.digest[VERSION_AT] = 0x80 | (hash.digest[VERSION_AT] & 0x0f);
     hash.digest[VARIANT_AT] = 0x80 | (hash.digest[VARIANT_AT] & 0x3f);
 
@@ -131,6 +134,21 @@ static enum status pack_paired_row(struct importer *importer, const struct sourc
     return status;
 }
 
+/* Numbers from 0 could replace the records that have ids of their own. */
+static enum status check_ids(struct importer *importer, const struct source *source, bool lacks_id)
+{
+    if (lacks_id && !importer->has_made_ids && !importer->has_first_id && importer->rows == NULL)
+        source_note(source, "a record without an id, like this one, gets a UUID; --id-field and "
+                            "--first-id give others");
+    importer->has_made_ids |= lacks_id;
+    importer->has_own_ids |= !lacks_id;
+    if (importer->has_made_ids && importer->has_own_ids && importer->rows != NULL &&
+        !importer->has_first_id)
+        return source_fail(source, "some records have an id and some have none; give each one, or "
+                                   "number those without from --first-id");
+    return STATUS_OK;
+}
+
 static enum status pack_fields(struct importer *importer, const struct source *source,
                                struct fields *fields)
 {
@@ -144,6 +162,11 @@ static enum status pack_fields(struct importer *importer, const struct source *s
     importer->has_texts |= fields->has_had[ROLE_TEXT];
     if (!has_vector && importer->first_bare.file == NULL)
         importer->first_bare = source_place(source);
+    if (status == STATUS_OK && source->items == 0 && !is_paired && fields_are_table(fields))
+        return source_fail(source, "this object looks like a whole table; write an object for each "
+                                   "record, as pandas does with orient=\"records\"");
+    if (status == STATUS_OK)
+        status = check_ids(importer, source, lacks_id);
     if (status == STATUS_OK && is_paired)
         status = describe_once(importer);
     if (status == STATUS_OK)
@@ -153,17 +176,26 @@ static enum status pack_fields(struct importer *importer, const struct source *s
     if (status == STATUS_OK && is_numbered)
         return pack_next_id(importer, source);
     if (status == STATUS_OK && lacks_id)
-        pack_derived_id(importer);
+        pack_derived_id(importer, source);
     return status;
+}
+
+static bool is_checked_ahead(const struct source *source)
+{
+    return source->format->has_header || source->input.is_named_file;
+}
+
+static const uint8_t *settings_in(const struct source *source)
+{
+    const bool may_be = !source->format->is_matrix && wire_read(source->item.data).length == 1;
+    return may_be ? json_find(source->item.data, SETTINGS_KEY) : NULL;
 }
 
 static enum status add_item(struct importer *importer, const struct source *source,
                             struct fields *fields)
 {
     const bool is_row = source->format->is_matrix;
-    const uint8_t *settings = !is_row && wire_read(source->item.data).length == 1
-                                  ? json_find(source->item.data, SETTINGS_KEY)
-                                  : NULL;
+    const uint8_t *settings = settings_in(source);
     if (settings != NULL)
         return apply_settings(importer, source, settings);
 
@@ -173,12 +205,37 @@ static enum status add_item(struct importer *importer, const struct source *sour
     importer->record.size = 0;
     if (status == STATUS_OK)
         status = is_row ? pack_lone_row(importer, source) : pack_fields(importer, source, fields);
+    /* A pipe cannot be read ahead, and a misspelt flag would strip the records that it replaces. */
+    if (status == STATUS_OK && !is_row && !is_checked_ahead(source) &&
+        loader_is_full(&importer->loader, &importer->record, source_place(source)))
+        status = fields_check_seen(fields, source);
     if (status != STATUS_OK)
         return status;
+    if (interrupt_is_pending()) {
+        place_say(source_place(source), "interrupted");
+        return STATUS_FAILED;
+    }
     const uint64_t rows_read = importer->rows != NULL ? importer->rows->input.read : 0;
     progress_show(&importer->progress, importer->bytes_before + source->input.read + rows_read,
                   ++importer->records);
     return loader_add(&importer->loader, &importer->record, source_place(source));
+}
+
+/* Reads until each field that a flag names has been seen, which is usually in the first record. */
+static enum status check_ahead(const char *path, struct reading reading)
+{
+    struct source source;
+    struct fields fields = {0};
+    reading.is_quiet = true;
+    enum status status = source_open(&source, path, &reading);
+    while (status == STATUS_OK && fields_unseen(&fields, &reading.roles) != ROLE_ATTRIBUTE &&
+           (status = source_next(&source)) == STATUS_OK && source.item.size > 0)
+        status = settings_in(&source) == NULL ? fields_sort(&fields, &source) : STATUS_OK;
+    if (status == STATUS_OK)
+        status = fields_check_seen(&fields, &source);
+    fields_free(&fields);
+    source_close(&source);
+    return status;
 }
 
 enum status importer_add_file(struct importer *importer, const char *path)
@@ -189,11 +246,17 @@ enum status importer_add_file(struct importer *importer, const char *path)
     if (status == STATUS_OK && importer->rows != NULL && source.format->is_matrix)
         status = cli_fail(STATUS_USAGE, "%s is a matrix, and --vectors needs records to pair with",
                           source.input.name);
+    if (status == STATUS_OK && source.input.is_named_file && !source.format->is_matrix &&
+        !source.format->has_header)
+        status = check_ahead(path, importer->reading);
     while (status == STATUS_OK && (status = source_next(&source)) == STATUS_OK &&
            source.item.size > 0)
         status = add_item(importer, &source, &fields);
-    if (status == STATUS_OK && !source.format->is_matrix)
-        status = fields_check_seen(&fields, &source);
+    if (source.items > 0 && !source.format->is_matrix && !is_checked_ahead(&source) &&
+        fields_unseen(&fields, &importer->reading.roles) != ROLE_ATTRIBUTE) {
+        status = status == STATUS_OK ? fields_check_seen(&fields, &source) : status;
+        loader_drop_unsent(&importer->loader, source_place(&source));
+    }
     if (source.input.decoder.state == DECODER_WINDOWS && source.items > 0)
         cli_say("%s is not UTF-8, and was read as Windows-1252; --encoding names another",
                 source.input.name);

@@ -24,6 +24,9 @@ struct importer {
     bool has_texts;
     bool has_vectors;
     struct place first_bare; /* the first record without one; its file is NULL if there is none */
+    bool has_own_ids;
+    bool has_made_ids;
+    bool has_settings;
     bool is_created;
     bool ids_used_up;
     bool is_described;

@@ -121,16 +121,24 @@ static void start_batch(struct loader *loader, struct place place)
     loader->list_start = loader->args.size;
 }
 
-static bool has_room(struct loader *loader, const struct sink *record, struct place place)
+bool loader_is_full(struct loader *loader, const struct sink *record, struct place place)
 {
     const struct batch *batch = filling(loader);
-    return batch_length(batch) < BATCH_RECORDS && batch->first.file == place.file &&
-           loader->args.size + record->size <= BATCH_BYTES;
+    return batch_length(batch) > 0 && batch->first.file == place.file &&
+           (batch_length(batch) == BATCH_RECORDS || loader->args.size + record->size > BATCH_BYTES);
+}
+
+void loader_drop_unsent(struct loader *loader, struct place place)
+{
+    if (filling(loader)->first.file == place.file)
+        filling(loader)->positions.size = 0;
 }
 
 enum status loader_add(struct loader *loader, const struct sink *record, struct place place)
 {
-    if (batch_length(filling(loader)) > 0 && !has_room(loader, record, place))
+    const bool has_other_file =
+        batch_length(filling(loader)) > 0 && filling(loader)->first.file != place.file;
+    if (has_other_file || loader_is_full(loader, record, place))
         send_batch(loader);
     if (loader->status != STATUS_OK)
         return loader->status;

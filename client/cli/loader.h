@@ -36,6 +36,12 @@ struct loader {
 /* Adds one record, a MessagePack map. */
 enum status loader_add(struct loader *loader, const struct sink *record, struct place place);
 
+/* Whether adding it would first send a batch of its own file. */
+bool loader_is_full(struct loader *loader, const struct sink *record, struct place place);
+
+/* Forgets the records of that place's file that have not been sent. */
+void loader_drop_unsent(struct loader *loader, struct place place);
+
 /* Sends what is left, unless a batch has failed, waits for every reply and frees the buffers. */
 enum status loader_finish(struct loader *loader);
 

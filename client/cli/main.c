@@ -1,5 +1,6 @@
 /* nidus: the command line of a nidus store. */
 #include "client/cli/cli.h"
+#include "client/cli/interrupt.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -57,6 +58,11 @@ static enum status run(struct cli *cli, int argc, char **argv)
 {
     const char *values[MOST_OPTIONS] = {0};
     enum status status = options_parse(cli, argc, argv, values);
+    if (status == STATUS_OK && cli->operand_count > 0 && strcmp(cli->operands[0], "help") == 0) {
+        cli->help = true;
+        cli->operands++;
+        cli->operand_count--;
+    }
     if (status == STATUS_OK && cli->operand_count > 0)
         status = parse_command(cli, values);
     if (status != STATUS_OK)
@@ -84,5 +90,6 @@ int main(int argc, char **argv)
     nidus_client_close(cli.client);
     if (fflush(stdout) != 0 || ferror(stdout))
         status = cli_fail(STATUS_FAILED, "cannot write the output: %s", strerror(errno));
+    interrupt_deliver();
     return (int)status;
 }

@@ -12,6 +12,7 @@ _nidus() {
     --metric) words="cosine dot euclidean manhattan hamming" ;;
     --format) words="jsonl json csv tsv npy fvecs bvecs" ;;
     --decimal) words="point comma" ;;
+    --quotes) words="yes no" ;;
     --index) words="auto flat hnsw" ;;
     --role) words="read write admin" ;;
     *)

@@ -102,6 +102,7 @@ const struct command delete_command = {
             "       nidus delete COLLECTION --filter JSON\n"
             "\n"
             "Removes the records, and says how many there were. An unknown id is fine.\n"
+            "To remove them all: nidus call clear '{\"collection\": \"notes\"}'\n"
             "\n"
             "Options:\n"
             "  --filter JSON  the records whose attributes pass\n"

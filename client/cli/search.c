@@ -47,6 +47,9 @@ static enum status pack_vector(const char *given, struct sink *args)
     if (text_starts_with(json, "["))
         return options_json("--vector", json.data, json.size, JSON_PROTOCOL, WIRE_LIST, args);
 
+    if (strchr(given, ',') != NULL && given[strspn(given, "0123456789+-.e, ")] == '\0')
+        return cli_fail(STATUS_USAGE, "--vector needs brackets around its numbers, as in '[1, 2]'");
+
     static const struct reading by_itself = {0};
     struct source source;
     enum status status = source_open(&source, given, &by_itself);
@@ -126,7 +129,8 @@ static void say_skipped(const uint8_t *result)
     for (uint32_t i = 0; skipped.type == WIRE_LIST && i < skipped.length; i++) {
         const struct wire_value name = wire_read(at);
         if (name.type == WIRE_STRING)
-            cli_say("skipped \"%.*s\", which has another dimension", (int)name.length, name.body);
+            cli_say("skipped \"%.*s\", which has no vectors of this dimension", (int)name.length,
+                    name.body);
         at = wire_skip(at);
     }
 }

@@ -20,6 +20,23 @@ static bool is_bool(struct text cell)
     return text_is_in_any_case(cell, "true") || text_is_in_any_case(cell, "false");
 }
 
+enum status csv_columns_keep_text(const struct source *source, struct csv_column *columns,
+                                  size_t count)
+{
+    for (const char *at = source->reading->strings; at != NULL && *at != '\0';) {
+        const size_t length = strcspn(at, ",");
+        const struct text name = text_trim((struct text){at, length});
+        struct csv_column *column = columns;
+        while (column < columns + count && !text_equals(column->name, name))
+            column++;
+        if (column == columns + count)
+            return source_fail(source, "no column is called \"%.*s\"", SHOWN(name));
+        column->is_kept_as_text = true;
+        at += length + (at[length] == ',');
+    }
+    return STATUS_OK;
+}
+
 void csv_column_see(struct csv_column *column, struct text cell, uint64_t line)
 {
     struct csv_sightings *seen = &column->seen;
@@ -28,7 +45,7 @@ void csv_column_see(struct csv_column *column, struct text cell, uint64_t line)
     cell = text_trim(cell);
     const struct numeral numeral = numeral_examine(cell);
     if (!numeral.is_number) {
-        const bool is_gap = text_is_among(cell, gaps) ||
+        const bool is_gap = csv_column_lacks(column, cell) ||
                             (column->role != ROLE_ID && text_is_among(cell, typed_gaps));
         sight(is_gap ? &seen->gap : is_bool(cell) ? &seen->boolean : &seen->word, true, line);
         return;
@@ -38,6 +55,7 @@ void csv_column_see(struct csv_column *column, struct text cell, uint64_t line)
     sight(&seen->non_whole, !numeral.is_whole, line);
     sight(&seen->negative, cell.data[0] == '-', line);
     sight(&seen->too_long, numeral.is_too_long, line);
+    sight(&seen->rounded, memchr(cell.data, '+', cell.size) != NULL, line);
     sight(&seen->point, numeral.mark == '.', line);
     sight(&seen->comma, numeral.mark == ',', line);
     sight(&seen->sure_point, numeral.mark == '.' && !numeral.is_grouped, line);
@@ -49,16 +67,6 @@ static bool is_numeric(const struct csv_column *column)
     return column->seen.number != 0 && column->seen.word == 0 && column->seen.boolean == 0;
 }
 
-static bool is_listed(struct text name, const char *list)
-{
-    for (const char *at = list; at != NULL;
-         at = strchr(at, ',') != NULL ? strchr(at, ',') + 1 : NULL) {
-        if (strcspn(at, ",") == name.size && memcmp(at, name.data, name.size) == 0)
-            return true;
-    }
-    return false;
-}
-
 /* The file's decimal mark, or 0 if nothing tells. */
 static char find_mark(const struct source *source, const struct csv_column *columns, size_t count,
                       char delimiter)
@@ -66,7 +74,8 @@ static char find_mark(const struct source *source, const struct csv_column *colu
     bool points = false;
     bool commas = false;
     for (const struct csv_column *column = columns; column < columns + count; column++) {
-        const bool counts = column->role == ROLE_ATTRIBUTE;
+        const bool counts =
+            column->role == ROLE_ATTRIBUTE && is_numeric(column) && !column->is_kept_as_text;
         points |= counts && column->seen.sure_point != 0;
         commas |= counts && column->seen.sure_comma != 0;
     }
@@ -136,8 +145,19 @@ static enum status settle_attribute(struct source *source, struct csv_column *co
     return check_marks(source, column, mark, delimiter);
 }
 
+static enum status settle_id(struct source *source, struct csv_column *column)
+{
+    const struct csv_sightings *seen = &column->seen;
+    if (seen->rounded != 0)
+        return refuse(source, column, seen->rounded,
+                      "has an id that a spreadsheet seems to have rounded; save it with all its "
+                      "digits, or keep it as it is with --strings");
+    column->type = seen->non_whole + seen->negative == 0 ? CSV_INTEGER : CSV_STRING;
+    return STATUS_OK;
+}
+
 /* pandas' index is left out, and so is a column that a trailing delimiter made. */
-static enum status settle_unnamed(struct source *source, struct csv_column *column)
+static enum status settle_unnamed(struct source *source, struct csv_column *column, bool has_ids)
 {
     const struct csv_sightings *seen = &column->seen;
     const bool may_be_index = text_starts_with(column->name, "Unnamed: 0");
@@ -150,6 +170,12 @@ static enum status settle_unnamed(struct source *source, struct csv_column *colu
                           "has values, but no name in the header; name it, or choose it with a "
                           "flag such as --id-field");
     }
+    source->position = seen->number;
+    if (seen->number != 0 && !has_ids)
+        source_note(source,
+                    "the unnamed numbers here are left out; if they are the ids, give "
+                    "--id-field '%.*s'",
+                    SHOWN(column->name));
     return STATUS_OK;
 }
 
@@ -157,18 +183,21 @@ enum status csv_columns_settle(struct source *source, struct csv_column *columns
                                char delimiter)
 {
     const char mark = find_mark(source, columns, count, delimiter);
+    bool has_ids = false;
+    for (size_t i = 0; i < count; i++)
+        has_ids |= columns[i].role == ROLE_ID;
     enum status status = STATUS_OK;
     for (struct csv_column *column = columns; status == STATUS_OK && column < columns + count;
          column++) {
         const struct csv_sightings *seen = &column->seen;
         if (column->role == ROLE_ID && seen->gap != 0)
             status = refuse(source, column, seen->gap, "has no id here");
-        else if (is_listed(column->name, source->reading->strings))
+        else if (column->is_kept_as_text)
             column->type = CSV_STRING;
         else if (column->role == ROLE_ID && is_numeric(column))
-            column->type = seen->non_integer + seen->negative == 0 ? CSV_INTEGER : CSV_STRING;
+            status = settle_id(source, column);
         else if (column->role == ROLE_ATTRIBUTE && column->is_unnamed)
-            status = settle_unnamed(source, column);
+            status = settle_unnamed(source, column, has_ids);
         else if (column->role == ROLE_ATTRIBUTE)
             status = settle_attribute(source, column, mark, delimiter);
     }
@@ -178,6 +207,8 @@ enum status csv_columns_settle(struct source *source, struct csv_column *columns
 bool csv_column_lacks(const struct csv_column *column, struct text cell)
 {
     cell = text_trim(cell);
+    if (column->is_kept_as_text)
+        return cell.size == 0;
     return column->type == CSV_IGNORED || text_is_among(cell, gaps) ||
            (column->type != CSV_STRING && text_is_among(cell, typed_gaps));
 }

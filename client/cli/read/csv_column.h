@@ -16,6 +16,7 @@ struct csv_sightings {
     uint64_t non_whole;
     uint64_t negative;
     uint64_t too_long;
+    uint64_t rounded; /* like 1.23E+15 */
     uint64_t point;
     uint64_t comma;
     uint64_t sure_point; /* one that cannot be for thousands */
@@ -26,9 +27,14 @@ struct csv_column {
     struct text name;
     enum role role;
     bool is_unnamed;
+    bool is_kept_as_text;
     struct csv_sightings seen;
     enum csv_type type;
 };
+
+/* Marks the columns that --strings names. */
+enum status csv_columns_keep_text(const struct source *source, struct csv_column *columns,
+                                  size_t count);
 
 /* Takes note of a cell, on the first pass. */
 void csv_column_see(struct csv_column *column, struct text cell, uint64_t line);

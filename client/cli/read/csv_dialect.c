@@ -18,7 +18,8 @@ struct sampled {
     size_t width;
     size_t filled;
     size_t roles;
-    bool has_values; /* numbers or lists, which names are not */
+    bool has_values; /* numbers or lists, which names seldom are */
+    bool has_lists;
 };
 
 struct sample {
@@ -32,16 +33,17 @@ static struct sampled describe(const struct csv_record *record, const struct rol
     for (size_t i = 0; i < record->width; i++) {
         const struct text cell = text_trim(csv_record_cell(record, i));
         sampled.roles += role_of(roles, cell) != ROLE_ATTRIBUTE;
-        sampled.has_values |= numeral_examine(cell).is_number || text_starts_with(cell, "[");
+        sampled.has_lists |= text_starts_with(cell, "[");
+        sampled.has_values |= numeral_examine(cell).is_number || sampled.has_lists;
     }
     return sampled;
 }
 
 /* Blank records are left out. A title that cannot be split counts as one cell. */
-static void take_sample(struct text text, bool is_all, char delimiter, const struct roles *roles,
-                        struct sample *out)
+static void take_sample(struct text text, bool is_all, char delimiter,
+                        const struct reading *reading, struct sample *out)
 {
-    struct csv_record record = {0};
+    struct csv_record record = {.quotes_are_text = reading->quotes == QUOTES_ARE_TEXT};
     out->count = 0;
     for (size_t at = 0, length = 0; at < text.size && out->count < SAMPLE_RECORDS; at += length) {
         const enum csv_outcome outcome =
@@ -49,7 +51,7 @@ static void take_sample(struct text text, bool is_all, char delimiter, const str
         if (outcome == CSV_UNFINISHED)
             break;
         struct sampled *sampled = &out->each[out->count];
-        *sampled = outcome == CSV_WHOLE ? describe(&record, roles)
+        *sampled = outcome == CSV_WHOLE ? describe(&record, &reading->roles)
                                         : (struct sampled){.width = 1, .filled = 1};
         while (outcome != CSV_WHOLE && at + length < text.size &&
                text.data[at + length - 1] != '\n')
@@ -76,26 +78,38 @@ static bool could_be_plain_header(const struct sample *sample, size_t index)
            2 * count_as_wide(sample, index) + 1 >= sample->count - index;
 }
 
-/* A value can be the word "text" too, so it takes two such names to overrule an earlier header. */
+/* Such as "Text,,,,," or "Document,Q3 report", above more of the usual names. */
+static bool is_title(const struct sample *sample, size_t index)
+{
+    const struct sampled *record = &sample->each[index];
+    if (record->filled == 1 && record->width > MOST_TITLE_CELLS)
+        return true;
+    return record->filled <= MOST_TITLE_CELLS && index + 1 < sample->count &&
+           record[1].roles + (record[1].width > record->width) > record->roles &&
+           record[1].roles > 0;
+}
+
+/* A value can be the word "text" too. So one such name does not make a header of a record that
+ * holds a list, or that follows a header or a record of values. */
 static bool find_header(const struct sample *sample, size_t *out)
 {
     bool found = false;
+    bool follows_values = false;
     for (size_t i = 0; i < sample->count && i <= MOST_TITLES; i++) {
         const struct sampled *record = &sample->each[i];
-        const bool is_lone_word =
-            record->filled == 1 &&
-            (record->width > 2 ||
-             (record->width == 1 && i + 1 < sample->count && record[1].roles > 0));
-        if (record->roles > (size_t)found && !is_lone_word) {
+        const size_t fewest_roles = found || follows_values || record->has_lists ? 2 : 1;
+        if (record->roles >= fewest_roles && !is_title(sample, i)) {
             *out = i;
             return true;
         }
-        if (!found && could_be_plain_header(sample, i)) {
+        if (!found && !follows_values && could_be_plain_header(sample, i)) {
             *out = i;
             found = true;
         }
         if (record->filled > MOST_TITLE_CELLS)
             break;
+        follows_values |= record->has_values && record->filled == record->width &&
+                          i + 1 < sample->count && record[1].width == record->width;
     }
     return found;
 }
@@ -109,7 +123,7 @@ static bool is_better(const struct csv_dialect *a, const struct csv_dialect *b)
     return a->agreeing != b->agreeing ? a->agreeing > b->agreeing : a->width > b->width;
 }
 
-bool csv_dialect_find(struct text start, bool is_all, char delimiter, const struct roles *roles,
+bool csv_dialect_find(struct text start, bool is_all, char delimiter, const struct reading *reading,
                       struct csv_dialect *out)
 {
     /* Excel reads and writes such a line. */
@@ -122,7 +136,7 @@ bool csv_dialect_find(struct text start, bool is_all, char delimiter, const stru
          each++) {
         struct sample sample;
         size_t index = 0;
-        take_sample(start, is_all, *each, roles, &sample);
+        take_sample(start, is_all, *each, reading, &sample);
         if (!find_header(&sample, &index))
             continue;
         const struct sampled *header = &sample.each[index];

@@ -2,7 +2,7 @@
 #ifndef NIDUS_CLI_READ_CSV_DIALECT_H
 #define NIDUS_CLI_READ_CSV_DIALECT_H
 
-#include "client/cli/read/roles.h"
+#include "client/cli/read/source.h"
 
 struct csv_dialect {
     char delimiter; /* 0 for a single column */
@@ -13,7 +13,7 @@ struct csv_dialect {
 };
 
 /* `delimiter` is 0 to have it found. False if no header is there. */
-bool csv_dialect_find(struct text start, bool is_all, char delimiter, const struct roles *roles,
+bool csv_dialect_find(struct text start, bool is_all, char delimiter, const struct reading *reading,
                       struct csv_dialect *out);
 
 #endif

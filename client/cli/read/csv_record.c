@@ -35,11 +35,13 @@ static enum csv_outcome take_quoted(struct sink *out, struct text text, size_t *
     return ends_cell(text, *at, delimiter) ? CSV_WHOLE : CSV_AFTER_QUOTE;
 }
 
-static enum csv_outcome take_cell(struct sink *out, struct text text, size_t *at, char delimiter)
+static enum csv_outcome take_cell(struct csv_record *record, struct text text, size_t *at,
+                                  char delimiter)
 {
+    struct sink *out = &record->bytes;
     const size_t start = *at;
     *at = after_spaces(text, start, delimiter);
-    if (*at < text.size && text.data[*at] == '"')
+    if (*at < text.size && text.data[*at] == '"' && !record->quotes_are_text)
         return take_quoted(out, text, at, delimiter);
     while (!ends_cell(text, *at, delimiter))
         (*at)++;
@@ -54,7 +56,7 @@ enum csv_outcome csv_record_split(struct csv_record *record, struct text text, b
     size_t at = text_starts_with(text, BYTE_ORDER_MARK) ? strlen(BYTE_ORDER_MARK) : 0;
     enum csv_outcome outcome;
     for (;; at++) {
-        outcome = take_cell(&record->bytes, text, &at, delimiter);
+        outcome = take_cell(record, text, &at, delimiter);
         sink_append(&record->ends, &record->bytes.size, sizeof(size_t));
         record->width = record->ends.size / sizeof(size_t);
         if (outcome != CSV_WHOLE || at == text.size || text.data[at] != delimiter)

@@ -18,6 +18,7 @@ struct csv_record {
     struct sink bytes; /* of all cells, without their quotes */
     struct sink ends;  /* of each, as size_t */
     size_t width;
+    bool quotes_are_text; /* the caller's choice */
 };
 
 /* Reads the record that starts the text, and gives its length with its line end. A `delimiter` of 0

@@ -51,7 +51,7 @@ void decoder_close(struct decoder *decoder)
 
 static size_t convert(struct decoder *decoder, struct text raw, bool is_last, struct sink *out)
 {
-    size_t room = LONGEST_CHARACTER * raw.size;
+    size_t room = LONGEST_CHARACTER * (raw.size + 1);
     char *start = (char *)sink_reserve(out, room);
     char *to = start;
     char *from = (char *)raw.data;
@@ -59,6 +59,9 @@ static size_t convert(struct decoder *decoder, struct text raw, bool is_last, st
         return 0;
     size_t left = raw.size;
     const bool stopped = iconv(decoder->converter, &from, &left, &to, &room) == (size_t)-1;
+    /* Some converters hold a character back, in case a mark follows it. */
+    if (is_last && !stopped)
+        (void)iconv(decoder->converter, NULL, NULL, &to, &room);
     out->size += (size_t)(to - start);
     if (stopped && errno == EILSEQ)
         decoder->problem = "these bytes are no character in the file's encoding; give --encoding";
@@ -134,7 +137,7 @@ static size_t decode_narrow(struct decoder *decoder, struct text raw, bool is_la
 size_t decoder_run(struct decoder *decoder, struct text raw, bool is_last, struct sink *out)
 {
     const size_t start = out->size;
-    if (decoder->problem != NULL || raw.size == 0)
+    if (decoder->problem != NULL || (raw.size == 0 && decoder->state != DECODER_OTHER))
         return 0;
     const size_t used = decoder->state == DECODER_OTHER ? convert(decoder, raw, is_last, out)
                                                         : decode_narrow(decoder, raw, is_last, out);

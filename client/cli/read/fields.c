@@ -1,6 +1,7 @@
 #include "client/cli/read/fields.h"
 
 #include "client/cli/read/json_loose.h"
+#include "client/cli/read/python_literal.h"
 #include "client/cli/read/vector_text.h"
 
 #include <string.h>
@@ -86,6 +87,31 @@ enum status fields_sort(struct fields *fields, const struct source *source)
     return status == STATUS_OK && fields->others.failed ? cli_no_memory() : status;
 }
 
+static bool is_map(const struct field *field)
+{
+    return field->value != NULL && wire_read(field->value).type == WIRE_MAP;
+}
+
+bool fields_are_table(const struct fields *fields)
+{
+    const struct field *parts = fields->parts;
+    for (enum role role = 0; role < ROLE_ATTRS; role++) {
+        if (parts[role].value != NULL)
+            return is_map(&parts[role]);
+    }
+    bool has_groups = false;
+    const uint8_t *at = fields->others.data;
+    for (size_t i = 0; i < fields->other_count; i++, at = wire_skip(wire_skip(at))) {
+        const struct wire_value value = wire_read(wire_skip(at));
+        const struct wire_value first =
+            value.type == WIRE_LIST && value.length > 0 ? wire_read(value.body) : value;
+        if (value.type != WIRE_LIST && value.type != WIRE_MAP && value.type != WIRE_NIL)
+            return false;
+        has_groups |= first.type == WIRE_MAP || (first.type == WIRE_LIST && first.length > 0);
+    }
+    return has_groups && fields->chunks.value == NULL && parts[ROLE_ATTRS].value == NULL;
+}
+
 static enum status pack_vector(const struct source *source, const struct field *field,
                                struct sink *out)
 {
@@ -93,21 +119,35 @@ static enum status pack_vector(const struct source *source, const struct field *
         sink_append(out, field->value, field->size);
         return STATUS_OK;
     }
-    const char *problem = vector_text_pack(text_at(field->value), out);
+    const char *problem = vector_text_pack(text_at(field->value), source->decimal_mark, out);
     return problem == NULL
                ? STATUS_OK
                : source_fail(source, "the vector in \"%.*s\" %s", SHOWN(field->name), problem);
 }
 
-/* Gives the map of attributes, which may have come as a string of JSON. */
+static bool parse_attrs(struct text text, struct sink *out, struct json_error *err)
+{
+    out->size = 0;
+    if (json_read_loosely(text, JSON_USER, out, err))
+        return true;
+    struct sink json = {0};
+    struct json_error ignored;
+    python_literal_to_json(text, &json);
+    const bool is_read =
+        json.size > 0 && !json.failed &&
+        json_read_loosely((struct text){(char *)json.data, json.size}, JSON_USER, out, &ignored);
+    sink_free(&json);
+    return is_read;
+}
+
+/* Gives the map of attributes, which may have come as a string. */
 static enum status find_given_attrs(struct fields *fields, const struct source *source,
                                     struct field *out)
 {
     *out = fields->parts[ROLE_ATTRS];
     struct json_error err;
     if (wire_read(out->value).type == WIRE_STRING) {
-        fields->parsed.size = 0;
-        if (!json_read_loosely(text_at(out->value), JSON_USER, &fields->parsed, &err))
+        if (!parse_attrs(text_at(out->value), &fields->parsed, &err))
             return source_fail(source,
                                "\"%.*s\" is not JSON (%s); write it with json.dumps, or keep it as "
                                "one attribute with --attrs-field ''",
@@ -169,15 +209,22 @@ enum status fields_pack(struct fields *fields, const struct source *source, size
     return pack_vector(source, &parts[ROLE_VECTOR], out);
 }
 
+enum role fields_unseen(const struct fields *fields, const struct roles *roles)
+{
+    enum role role = 0;
+    while (role < ROLE_ATTRIBUTE && (fields->has_had[role] || !role_is_chosen(roles, role)))
+        role++;
+    return role;
+}
+
 enum status fields_check_seen(const struct fields *fields, const struct source *source)
 {
     const struct roles *roles = &source->reading->roles;
-    for (enum role role = 0; source->items > 0 && role < ROLE_ATTRIBUTE; role++) {
-        if (role_is_chosen(roles, role) && !fields->has_had[role])
-            return cli_fail(STATUS_BAD_INPUT, "%s: no record has \"%s\", which --%s-field names",
-                            source->input.name, roles->chosen[role], role_key(role));
-    }
-    return STATUS_OK;
+    const enum role role = fields_unseen(fields, roles);
+    if (source->items == 0 || role == ROLE_ATTRIBUTE)
+        return STATUS_OK;
+    return cli_fail(STATUS_BAD_INPUT, "%s: no record has \"%s\", which --%s-field names",
+                    source->input.name, roles->chosen[role], role_key(role));
 }
 
 void fields_free(struct fields *fields)

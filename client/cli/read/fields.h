@@ -24,9 +24,15 @@ struct fields {
 /* Sorts the source's current item into its parts. */
 enum status fields_sort(struct fields *fields, const struct source *source);
 
+/* Whether they look like the columns or the rows of a whole table, not like one record. */
+bool fields_are_table(const struct fields *fields);
+
 /* Packs those parts as a map, which the caller ends with `more_pairs` of its own. */
 enum status fields_pack(struct fields *fields, const struct source *source, size_t more_pairs,
                         struct sink *out);
+
+/* The first role whose flag names a field that no record has had yet, or ROLE_ATTRIBUTE. */
+enum role fields_unseen(const struct fields *fields, const struct roles *roles);
 
 /* At the end of the source: a field that a flag names must have been seen. */
 enum status fields_check_seen(const struct fields *fields, const struct source *source);

@@ -1,9 +1,10 @@
-/* CSV and TSV. The file is read twice, first to find each column's type, so its faults of shape are
- * found before anything is stored. */
+/* CSV and TSV. The file is read twice, first to find each column's type, so its faults of shape and
+ * its broken vectors are found before anything is stored. */
 #include "client/cli/progress.h"
 #include "client/cli/read/csv_column.h"
 #include "client/cli/read/csv_dialect.h"
 #include "client/cli/read/csv_record.h"
+#include "client/cli/read/vector_text.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -21,6 +22,7 @@ struct csv_file {
     struct csv_column *columns;
     char (*spare_names)[UNNAMED_BYTES];
     bool is_padded; /* a space follows each delimiter of the header, and so is not data */
+    size_t dim;     /* of the first vector */
 };
 
 static enum status split_next(struct source *source, struct csv_record *record)
@@ -40,8 +42,9 @@ static enum status split_next(struct source *source, struct csv_record *record)
         return source_fail(source,
                            "a quote in this record is never closed; is the file cut short?");
     if (outcome == CSV_AFTER_QUOTE)
-        return source_fail(source,
-                           "more follows a closing quote; inside quotes, write \"\" for \"");
+        return source_fail(
+            source,
+            "more follows a closing quote; inside quotes, write \"\" for \", or give --quotes no");
     input_pass(input, length);
     return csv_record_failed(record) ? cli_no_memory() : STATUS_OK;
 }
@@ -49,9 +52,7 @@ static enum status split_next(struct source *source, struct csv_record *record)
 static bool repeats_header(const struct csv_file *file)
 {
     for (size_t i = 0; i < file->header.width; i++) {
-        const struct text name = csv_record_cell(&file->header, i);
-        const struct text cell = csv_record_cell(&file->record, i);
-        if (name.size != cell.size || memcmp(name.data, cell.data, cell.size) != 0)
+        if (!text_equals(csv_record_cell(&file->header, i), csv_record_cell(&file->record, i)))
             return false;
     }
     return file->header.width > 1;
@@ -126,8 +127,7 @@ static enum status check_names(const struct source *source)
         const struct text name = file->columns[i].name;
         has_role[file->columns[i].role] = true;
         for (size_t j = 0; j < i && !file->columns[i].is_unnamed; j++) {
-            const struct text other = file->columns[j].name;
-            if (name.size == other.size && memcmp(name.data, other.data, name.size) == 0)
+            if (text_equals(name, file->columns[j].name))
                 return source_fail(source, "two columns are called \"%.*s\"", SHOWN(name));
         }
     }
@@ -154,12 +154,14 @@ static enum status find_header(struct source *source, bool *found)
         return status;
 
     source->position = 1;
-    const bool has_header = csv_dialect_find(start, start.size < SAMPLE_BYTES, delimiter,
-                                             &reading->roles, &file->dialect);
+    const bool has_header =
+        csv_dialect_find(start, start.size < SAMPLE_BYTES, delimiter, reading, &file->dialect);
     if (source->is_guessed && (!has_header || file->dialect.roles == 0))
         return source_ask_for_format(source);
     if (!has_header)
         return source_fail(source, "there is no header; the first record must name the columns");
+    if (source->decimal_mark == '\0' && file->dialect.delimiter == ';')
+        source->decimal_mark = ',';
     input_pass(input, file->dialect.start);
     source->position = input->lines + 1;
     if (text_trim((struct text){start.data, file->dialect.start}).size > 0)
@@ -167,17 +169,62 @@ static enum status find_header(struct source *source, bool *found)
     return STATUS_OK;
 }
 
+/* Many programs write TSV with no quoting, and then one quote can seem to enclose whole records. */
+static bool may_hold_records(const struct source *source, struct text cell)
+{
+    const struct csv_file *file = source->state;
+    if (file->dialect.delimiter != '\t' || source->reading->quotes != QUOTES_UNSAID ||
+        memchr(cell.data, '\t', cell.size) == NULL)
+        return false;
+    size_t lines = 0;
+    size_t tabs = 0;
+    for (size_t at = 0; at < cell.size; at++) {
+        lines += cell.data[at] == '\n';
+        tabs += cell.data[at] == '\t';
+    }
+    return tabs == lines * (file->header.width - 1);
+}
+
+static enum status check_vector(struct source *source, struct text name, struct text cell)
+{
+    struct csv_file *file = source->state;
+    size_t dim = 0;
+    const char *problem = vector_text_measure(cell, source->decimal_mark, &dim);
+    if (problem != NULL)
+        return source_fail(source, "the vector in \"%.*s\" %s", SHOWN(name), problem);
+    if (file->dim != 0 && dim != file->dim)
+        return source_fail(source, "vector has %zu components; those above have %zu", dim,
+                           file->dim);
+    file->dim = dim;
+    return STATUS_OK;
+}
+
+static enum status survey_record(struct source *source)
+{
+    struct csv_file *file = source->state;
+    enum status status = STATUS_OK;
+    for (size_t i = 0; status == STATUS_OK && i < file->header.width; i++) {
+        struct csv_column *column = &file->columns[i];
+        const struct text cell = csv_record_cell(&file->record, i);
+        csv_column_see(column, cell, source->position);
+        if (may_hold_records(source, cell))
+            return source_fail(source, "a quote here encloses what look like more records; give "
+                                       "--quotes no if they are, or --quotes yes");
+        if (column->role == ROLE_VECTOR && !csv_column_lacks(column, cell))
+            status = check_vector(source, column->name, cell);
+    }
+    return status;
+}
+
 static enum status survey(struct source *source)
 {
     struct csv_file *file = source->state;
     struct progress progress = progress_begin("checking", source->input.size);
     enum status status;
-    for (uint64_t count = 1; (status = read_record(source)) == STATUS_OK && file->record.width > 0;
-         count++) {
-        for (size_t i = 0; i < file->header.width; i++)
-            csv_column_see(&file->columns[i], csv_record_cell(&file->record, i), source->position);
-        progress_show(&progress, source->input.read, count);
-    }
+    uint64_t count = 0;
+    while ((status = read_record(source)) == STATUS_OK && file->record.width > 0 &&
+           (status = survey_record(source)) == STATUS_OK)
+        progress_show(&progress, source->input.read, ++count);
     progress_clear();
     if (status != STATUS_OK)
         return status;
@@ -201,6 +248,8 @@ static enum status return_to_first_record(struct source *source)
 static enum status begin(struct source *source)
 {
     struct csv_file *file = source->state;
+    file->header.quotes_are_text = file->record.quotes_are_text =
+        source->reading->quotes == QUOTES_ARE_TEXT;
     bool found = false;
     enum status status = input_make_seekable(&source->input);
     if (status == STATUS_OK)
@@ -214,6 +263,8 @@ static enum status begin(struct source *source)
         status = name_columns(source);
     if (status == STATUS_OK)
         status = check_names(source);
+    if (status == STATUS_OK)
+        status = csv_columns_keep_text(source, file->columns, file->header.width);
     if (status == STATUS_OK)
         status = survey(source);
     return status != STATUS_OK ? status : return_to_first_record(source);
@@ -230,6 +281,7 @@ static enum status next(struct source *source)
     size_t count = 0;
     for (size_t i = 0; i < file->header.width; i++)
         count += !csv_column_lacks(&file->columns[i], csv_record_cell(&file->record, i));
+    source->raw = (struct text){(char *)file->record.bytes.data, file->record.bytes.size};
     pack_map(&source->item, count);
     for (size_t i = 0; i < file->header.width; i++) {
         const struct csv_column *column = &file->columns[i];
@@ -254,6 +306,7 @@ static void end(struct source *source)
 const struct format csv_format = {
     .name = "csv",
     .extensions = {".csv"},
+    .has_header = true,
     .state_size = sizeof(struct csv_file),
     .begin = begin,
     .next = next,
@@ -263,6 +316,7 @@ const struct format csv_format = {
 const struct format tsv_format = {
     .name = "tsv",
     .extensions = {".tsv", ".tab"},
+    .has_header = true,
     .state_size = sizeof(struct csv_file),
     .begin = begin,
     .next = next,

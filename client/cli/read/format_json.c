@@ -132,6 +132,7 @@ static enum status next(struct source *source)
     const bool is_read = json_read_loosely(object, JSON_PROTOCOL, &source->item, &err);
     const bool is_last = input->ended && object.size == input_unread(input).size;
     if (is_read) {
+        source->raw = (struct text){(char *)source->item.data, source->item.size};
         input_pass(input, object.size);
         return STATUS_OK;
     }

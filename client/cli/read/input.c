@@ -1,5 +1,7 @@
 #include "client/cli/read/input.h"
 
+#include "client/cli/interrupt.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -30,6 +32,7 @@ enum status input_open(struct input *input, const char *path)
     struct stat status;
     if (input->fd < 0 || fstat(input->fd, &status) != 0)
         return fail_by_errno(input);
+    input->is_named_file = S_ISREG(status.st_mode) && !standard;
     if (S_ISREG(status.st_mode) && (input->origin = lseek(input->fd, 0, SEEK_CUR)) >= 0 &&
         status.st_size > input->origin)
         input->size = (uint64_t)(status.st_size - input->origin);
@@ -62,7 +65,12 @@ static enum status read_into(struct input *input, struct sink *sink, bool *at_en
     uint8_t *room = sink_reserve(sink, READ_BYTES);
     if (room == NULL)
         return cli_no_memory();
-    const ssize_t count = TEMP_FAILURE_RETRY(read(input->fd, room, READ_BYTES));
+    ssize_t count = -1;
+    while (!interrupt_is_pending() && (count = read(input->fd, room, READ_BYTES)) < 0 &&
+           errno == EINTR)
+        continue;
+    if (interrupt_is_pending())
+        return cli_fail(STATUS_FAILED, "%s: interrupted", input->name);
     if (count < 0)
         return fail_by_errno(input);
     sink->size += (size_t)count;

@@ -11,9 +11,10 @@
 struct input {
     const char *name; /* for messages */
     int fd;
-    off_t origin;  /* where it began in a regular file; -1 in anything else */
-    uint64_t size; /* of a regular file, from there */
-    uint64_t read; /* bytes so far */
+    bool is_named_file; /* and so can be opened again */
+    off_t origin;       /* where it began in a regular file; -1 in anything else */
+    uint64_t size;      /* of a regular file, from there */
+    uint64_t read;      /* bytes so far */
     struct sink buffer;
     size_t at;  /* the first byte of `buffer` that has not been handed out */
     bool ended; /* all the rest is in `buffer` */

@@ -76,7 +76,7 @@ static enum status choose_format(struct source *source, const char *path, struct
 
 enum status source_open(struct source *source, const char *path, const struct reading *reading)
 {
-    *source = (struct source){.reading = reading};
+    *source = (struct source){.reading = reading, .decimal_mark = reading->decimal_mark};
     struct text start;
     enum status status = input_open(&source->input, path);
     if (status == STATUS_OK)

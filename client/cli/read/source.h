@@ -8,12 +8,15 @@
 
 enum { MOST_COMPONENTS = 16384 };
 
+enum quotes { QUOTES_UNSAID, QUOTES_ENCLOSE, QUOTES_ARE_TEXT };
+
 /* What the user has said about the files. Zero leaves each thing to be found out. */
 struct reading {
     const struct format *format;
     const char *encoding;
     char delimiter;
     char decimal_mark;
+    enum quotes quotes;
     const char *strings; /* columns that are text whatever they hold, with commas between */
     struct roles roles;
     bool is_quiet; /* about what it has found out */
@@ -26,6 +29,8 @@ struct source {
     bool is_guessed;   /* the format, from the first bytes */
     void *state;       /* the format's own */
     struct sink item;  /* fields as a MessagePack map, or a row as floats; empty at the end */
+    struct text raw;   /* what it was made from, which no option changes */
+    char decimal_mark; /* the likely one, or 0 */
     uint64_t position; /* of that item: its line from 1, or its row from 0 */
     uint64_t items;    /* how many came before it */
 };
@@ -34,6 +39,7 @@ struct format {
     const char *name;          /* for --format */
     const char *extensions[4]; /* up to the first NULL */
     bool is_matrix;
+    bool has_header;   /* which names every field */
     size_t state_size; /* it starts as zeros */
     /* Reads what precedes the first item. May be NULL. */
     enum status (*begin)(struct source *source);

@@ -20,6 +20,11 @@ bool text_starts_with(struct text text, const char *prefix)
     return text.size >= strlen(prefix) && memcmp(text.data, prefix, strlen(prefix)) == 0;
 }
 
+bool text_equals(struct text a, struct text b)
+{
+    return a.size == b.size && memcmp(a.data, b.data, a.size) == 0;
+}
+
 bool text_is(struct text text, const char *string)
 {
     return text.size == strlen(string) && text_starts_with(text, string);

@@ -18,6 +18,7 @@ struct text {
 struct text text_of(const char *string);
 struct text text_from(struct text text, size_t offset);
 bool text_starts_with(struct text text, const char *prefix);
+bool text_equals(struct text a, struct text b);
 bool text_is(struct text text, const char *string);
 bool text_is_in_any_case(struct text text, const char *string);
 

@@ -38,21 +38,31 @@ static bool unwrap_all(struct text *text)
     return is_closed;
 }
 
+enum commas { COMMAS_SEPARATE, COMMAS_ARE_DECIMAL, COMMAS_IN_DOUBT };
+
 /* Commas between digits are decimal marks if something else separates the numbers. Where that is a
- * comma and a space, every number must have one, or [1,2, 3] would be two. */
-static bool has_decimal_commas(struct text text)
+ * comma too, as in [1,2, 3,4], it takes the file's mark or a fraction such as 0,05 to tell. */
+static enum commas judge_commas(struct text text, char mark)
 {
+    if (holds(text, "."))
+        return COMMAS_SEPARATE;
     size_t tight = 0;
     size_t loose = 0;
     bool has_gaps = false;
+    bool has_fraction = false;
     for (size_t at = 1; at + 1 < text.size; at++) {
-        const bool is_tight =
-            isdigit((uint8_t)text.data[at - 1]) && isdigit((uint8_t)text.data[at + 1]);
-        tight += text.data[at] == ',' && is_tight;
+        const bool is_tight = text.data[at] == ',' && isdigit((uint8_t)text.data[at - 1]) &&
+                              isdigit((uint8_t)text.data[at + 1]);
+        tight += is_tight;
         loose += text.data[at] == ',' && !is_tight;
         has_gaps |= text.data[at] == ';' || isspace((uint8_t)text.data[at]);
+        has_fraction |= is_tight && text.data[at + 1] == '0' && at + 2 < text.size &&
+                        isdigit((uint8_t)text.data[at + 2]);
     }
-    return tight > 0 && has_gaps && (loose == 0 || tight == loose + 1) && !holds(text, ".");
+    if (tight == 0 || !has_gaps || (loose > 0 && mark == '.'))
+        return COMMAS_SEPARATE;
+    const bool is_told = has_fraction || (mark == ',' && tight == loose + 1);
+    return loose == 0 || is_told ? COMMAS_ARE_DECIMAL : COMMAS_IN_DOUBT;
 }
 
 static bool ends_number(struct text text, size_t at, bool decimal_commas)
@@ -80,7 +90,13 @@ static struct text take_number(struct text *text, bool decimal_commas)
     return text_starts_with(number, "+") ? text_from(number, 1) : number;
 }
 
-const char *vector_text_pack(struct text text, struct sink *out)
+struct numbers {
+    struct text text; /* without its brackets */
+    bool decimal_commas;
+    size_t count;
+};
+
+static const char *examine(struct text text, char mark, struct numbers *out)
 {
     text = text_trim(text);
     if (holds(text, "...") || holds(text, "\xe2\x80\xa6"))
@@ -88,15 +104,35 @@ const char *vector_text_pack(struct text text, struct sink *out)
                "save it with .tolist(), or as .npy";
     if (!unwrap_all(&text))
         return "is cut short: its bracket is never closed";
+    const enum commas commas = judge_commas(text, mark);
+    if (commas == COMMAS_IN_DOUBT)
+        return "has commas that may be decimal marks or may separate numbers; give --decimal, or "
+               "put semicolons between the numbers";
 
-    const bool decimal_commas = has_decimal_commas(text);
-    size_t count = 0;
-    for (struct text rest = text; rest.size > 0; count++) {
-        if (!numeral_examine(take_number(&rest, decimal_commas)).is_number)
+    *out = (struct numbers){text, commas == COMMAS_ARE_DECIMAL, 0};
+    for (; text.size > 0; out->count++) {
+        if (!numeral_examine(take_number(&text, out->decimal_commas)).is_number)
             return "holds something that is not a finite number";
     }
-    pack_list(out, count);
-    while (text.size > 0)
-        numeral_pack_float(take_number(&text, decimal_commas), out);
+    return NULL;
+}
+
+const char *vector_text_measure(struct text text, char mark, size_t *count)
+{
+    struct numbers numbers = {0};
+    const char *problem = examine(text, mark, &numbers);
+    *count = numbers.count;
+    return problem;
+}
+
+const char *vector_text_pack(struct text text, char mark, struct sink *out)
+{
+    struct numbers numbers;
+    const char *problem = examine(text, mark, &numbers);
+    if (problem != NULL)
+        return problem;
+    pack_list(out, numbers.count);
+    while (numbers.text.size > 0)
+        numeral_pack_float(take_number(&numbers.text, numbers.decimal_commas), out);
     return NULL;
 }

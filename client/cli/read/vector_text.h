@@ -6,7 +6,9 @@
 #include "client/cli/read/text.h"
 #include "proto/json_sink.h"
 
-/* Packs it as a list of numbers. Returns NULL, or a static phrase that follows "the vector". */
-const char *vector_text_pack(struct text text, struct sink *out);
+/* These count its numbers, or pack them as a list. `mark` is the file's likely decimal mark, or 0.
+ * They return NULL, or a static phrase that follows "the vector". */
+const char *vector_text_measure(struct text text, char mark, size_t *count);
+const char *vector_text_pack(struct text text, char mark, struct sink *out);
 
 #endif

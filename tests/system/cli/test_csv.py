@@ -53,6 +53,7 @@ ALIKE = {
     "no last newline": CLEAN.rstrip(),
     "a title": "Stock, as of 2024\n\n" + CLEAN,
     "padded titles": "Text,,,,,,\nExported:,today,,,,,\n,,,,,,\n" + CLEAN,
+    "a title with a usual name": "Document,Q3 report\n" + CLEAN,
     "a title in quotes": '"Stock" list\n' + CLEAN,
     "padded names": f" ID ,Content\u00a0,EMBEDDING , price,count ,zip,\tok\n{BODY}",
     "tabs": written(delimiter="\t"),
@@ -105,8 +106,14 @@ def test_a_vector_is_read_however_it_is_printed(shell):
     ):
         (record,) = shell.load("a.csv", written([["vector"], [cell]]))
         assert [round(x, 9) for x in record["vector"]] == [1, -2.5, 3e-5], cell
-    for cell in ("[1,2,3]", "[1,2, 3]"):
-        assert shell.load("a.csv", written([["vector"], [cell]]))[0]["vector"] == [1, 2, 3]
+    for cell, mark, vector in [
+        ("[1,2,3]", "comma", [1, 2, 3]),
+        ("[1,2, 3]", "point", [1, 2, 3]),
+        ("[1,5, 3,5]", "point", [1, 5, 3, 5]),
+        ("[1,5, 3,5]", "comma", [1.5, 3.5]),
+    ]:
+        content = written([["vector"], [cell]])
+        assert shell.load("a.csv", content, "--decimal", mark)[0]["vector"] == vector
 
 
 def column(shell, cells, *options, delimiter=","):
@@ -129,7 +136,9 @@ def test_a_column_has_one_type_that_loses_nothing(shell):
         (["[1, 2]", " padded "], None),
     ]:
         assert column(shell, cells) == repr(values or cells)
-    assert column(shell, ["1.10", "1.2"], "--strings", "y,x") == repr(["1.10", "1.2"])
+    assert column(shell, ["1.10", "1.2"], "--strings", " x,") == repr(["1.10", "1.2"])
+    assert column(shell, ["nan", ""], "--strings", "x") == repr(["nan", None])
+    assert 'no column is called "X"' in shell.refuse("a.csv", "id,x\n1,2\n", "--strings", "x,X")
     assert column(shell, ["2,5"], "--decimal", "comma") == repr([2.5])
     assert column(shell, ["1,234"], delimiter=";") == repr([1.234])
     assert column(shell, ["1,234", "0,5"], delimiter="\t") == repr([1.234, 0.5])
@@ -137,7 +146,12 @@ def test_a_column_has_one_type_that_loses_nothing(shell):
 
 
 def test_ids_are_integers_only_if_all_are(shell):
-    for cells, ids in [(["1", "2"], [1, 2]), (["007", "2"], None), (["-1", "2"], None)]:
+    for cells, ids in [
+        (["1", "2"], [1, 2]),
+        (["1.0", "2.0"], [1, 2]),
+        (["007", "2"], None),
+        (["-1", "2"], None),
+    ]:
         found = shell.load("a.csv", "\n".join(["id,text", *(f"{cell},t" for cell in cells)]))
         assert [record["id"] for record in found] == (ids or cells)
 
@@ -150,6 +164,8 @@ def test_a_header_is_found_without_familiar_names_and_is_not_taken_from_the_data
     ]
     found = shell.load("a.csv", "text\nhello, world\nbye, now\n", "--first-id", "1")
     assert [record["text"] for record in found] == ["hello, world", "bye, now"]
+    for title in ("Document,Q3 report", "Content,", "Year,2024"):
+        assert shell.load("a.csv", f"{title}\nid,text\n1,a\n") == [{"id": 1, "text": "a"}]
     assert shell.load("a.csv", "id, text, n\n1, hi, 2\n") == [
         {"id": 1, "attrs": {"n": 2}, "text": "hi"}
     ]
@@ -158,6 +174,30 @@ def test_a_header_is_found_without_familiar_names_and_is_not_taken_from_the_data
 def test_a_column_of_json_is_the_attributes(shell):
     content = written([["id", "metadata", "more"], [1, '{"a": [1], "gone": NaN}', "m"]])
     assert shell.load("a.csv", content) == [{"id": 1, "attrs": {"a": [1], "more": "m"}}]
+
+
+def test_a_column_of_python_dicts_is_the_attributes(shell):
+    attrs = {
+        "it's": ['"\\', "'\"\\'", "None\n\x01\u200b\U000f0001é"],
+        "n": [None, True, False, 1e-7],
+    }
+    content = written([["id", "metadata"], [1, {**attrs, "gone": float("nan")}]])
+    assert repr(shell.load("a.csv", content)) == repr([{"id": 1, "attrs": attrs}])
+
+
+def test_quotes_in_tsv_may_be_text(shell):
+    content = 'id\ttext\n1\t"open\n2\tsize 5"\n'
+    assert ":2: a quote here encloses what look like more" in shell.refuse("a.tsv", content)
+    for quotes, texts in (("no", ['"open', 'size 5"']), ("yes", ["open\n2\tsize 5"])):
+        assert [each["text"] for each in shell.load("a.tsv", content, "--quotes", quotes)] == texts
+
+
+def test_records_without_ids_are_not_doubled_by_a_fix_or_a_flag(shell):
+    content = 'text,n,v\na,1,"[1,2]"\nb,x,"[1 ... 2]"\n'
+    assert "nothing was stored" in shell.refuse("a.csv", content, "--vector-field", "v")
+    assert len(shell.load("a.csv", content.replace("... ", "").replace("x,", "2,"))) == 2
+    again = shell.run("import", "c", "a.csv", "--vector-field", "v", "--strings", "n")[0]
+    assert again == "0 added, 2 replaced\n"
 
 
 def test_what_is_ambiguous_or_broken_is_refused_with_its_line_and_cause(shell):
@@ -180,7 +220,13 @@ def test_what_is_ambiguous_or_broken_is_refused_with_its_line_and_cause(shell):
         ("id;x\n1;3\n2;1.500\n", ':3: column "x" has a mark that may be'),
         ("id;x\n1;0.5\n2;0,5\n", ':3: column "x" has numbers with a point and'),
         (f"id,x\n1,0.5\n2,{2**53 + 1}\n", ':3: column "x" has fractions'),
-        ("id,metadata\n1,{'a': 1}\n", ':2: "metadata" is not JSON'),
+        ("id;v;x\n1;1.2;1.234\n2;beta;987\n", ':2: column "x" has a mark that may be'),
+        ('id,vector\n1,"[12,7, 3,250]"\n', ':2: the vector in "vector" has commas that may be'),
+        ('id,vector\n1,"[0,5, 1, 0,25]"\n', ':2: the vector in "vector" has commas that may be'),
+        ("id,text\n1,a\n1.23457E+15,b\n", ':3: column "id" has an id that a spreadsheet'),
+        ('1,document,"[1,2]"\n2,image,"[2,1]"\n', ":1: there is no header"),
+        ("sku,2024\na,5\nb,text\nc,7\n", ":1: there is no header"),
+        ("id,metadata\n1,{'a': date(1)}\n", ':2: "metadata" is not JSON'),
         ("id,text\n1,é\n".encode() + b"2,\xe9\n", ":3: this is not UTF-8, though"),
         (b"id,text\n1,\xe9\n" + "2,é\n".encode(), ":3: this is UTF-8, but"),
         ("id,text\n1,Привет\n".encode("cp1251"), ":2: this is not UTF-8, and seems not"),
@@ -200,6 +246,7 @@ def test_flags_settle_what_the_file_leaves_open(shell):
     assert 'no column is called "v"' in shell.refuse(
         "a.csv", content, *flags, "--vector-field", "v"
     )
+    assert shell.load("a.csv", "id,text\n1,abc", "--encoding", "CP1258")[0]["text"] == "abc"
     assert shell.load("a.txt", "id:text\n1:a\n", "--delimiter", ":") == [{"id": 1, "text": "a"}]
 
 
@@ -209,3 +256,5 @@ def test_each_choice_that_could_surprise_is_told(shell):
     for words in (":2: this is the header", ':3: column "n" is read as text', "as Windows-1252"):
         assert words in said
     assert "a.csv:5: this record has no vector" in said
+    said = shell.run("import", "c", shell.save("a.csv", ",text\n101,a\n"))[1]
+    assert "give --id-field 'Unnamed: 0'" in said and "a.csv:2: a record without an id" in said

@@ -3,13 +3,14 @@
 import json
 import os
 import resource
+import signal
 import struct
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from random import Random
 from threading import Event
 
-from harness import MEBIBYTE, SANITIZED
+from harness import MEBIBYTE, SANITIZED, until
 from shell import BAD_INPUT, npy
 
 OBJECTS = [
@@ -88,6 +89,49 @@ def test_records_without_ids_are_not_doubled_by_a_second_run(shell):
     assert shell.connection.call("count", collection="c")["count"] == len(objects)
 
 
+def test_a_file_without_ids_gives_the_same_ones_after_another(shell):
+    first, second = (shell.save(f"{name}.jsonl", lines([{"text": name}])) for name in "ab")
+    shell.run("import", "c", first, second)
+    assert shell.run("import", "c", second)[0] == "0 added, 1 replaced\n"
+
+
+def test_a_misspelt_field_is_refused_before_anything_is_replaced(shell):
+    for count in (1, 20_000):
+        content = lines([{"id": i, "v": [1]} for i in range(count)])
+        said = shell.refuse("a.jsonl", content, "--vector-field", "w")
+        words = "import", "c", "--vector-field", "w"
+        for each in (said, shell.run(*words, given=content.encode(), status=BAD_INPUT)[1]):
+            assert 'no record has "w"' in each and "nothing was stored" in each
+    assert len(shell.load("a.jsonl", content + '\n{"w": [2]}', "--vector-field", "w")) == count + 1
+
+
+def test_a_table_in_one_object_is_not_taken_for_a_record(shell):
+    for table in (
+        {"ids": ["a"], "embeddings": [[1, 2]], "uris": None},
+        {"data": [{"id": 1}]},
+        {"0": {"id": 1}},
+        {"id": {"0": 1}, "text": {"0": "a"}},
+    ):
+        assert "looks like a whole table" in shell.refuse("a.json", json.dumps(table))
+
+
+def test_settings_that_were_applied_are_owned_up_to(shell):
+    content = lines([{"$settings": {"meta": {"a": 1}}}, {"vector": [1, "x"]}])
+    assert "nothing was stored but the settings" in shell.refuse("a.jsonl", content)
+
+
+def test_an_interrupted_import_says_what_it_stored(shell):
+    pipes = dict.fromkeys(("stdin", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*shell.command, "import", "c"], **pipes) as importer:
+        importer.stdin.write(b"".join(b'{"id": %d}\n' % i for i in range(30_000)))
+        importer.stdin.flush()
+        until(lambda: shell.connection.outcome("describe", collection="c") != "not_found")
+        importer.terminate()
+        said = importer.stderr.read().decode()
+    assert importer.returncode == -signal.SIGTERM and "interrupted" in said
+    assert f"({len(shell.records())} added, 0 replaced)" in said
+
+
 def test_every_kind_of_matrix_gives_the_same_records(shell):
     expected = [{"id": i, "vector": row} for i, row in enumerate(MATRIX)]
     for kind in ("<f2", ">f2", "<f4", ">f4", "<f8", ">f8", "|i1", "|u1"):
@@ -118,6 +162,8 @@ def test_a_matrix_is_paired_with_records_row_by_row(shell):
     assert "give --first-id" in shell.run("import", "c", "a.jsonl", *paired, status=2)[1]
     assert "give --vectors m.npy" in shell.run("import", "c", "a.jsonl", "m.npy", status=2)[1]
     assert "a vector of its own" in shell.refuse("a.jsonl", lines([{"vector": [1]}] * 2), *paired)
+
+    assert "some have none" in shell.refuse("a.jsonl", lines([{"id": 0}, {"id": None}]), *paired)
 
     for count, words in ((1, "no record for this row"), (3, "has no row for this record")):
         assert "m.npy has 2 rows, but a.jsonl" in shell.refuse("a.jsonl", "{}\n" * count, *paired)
