@@ -154,8 +154,11 @@ static enum status find_header(struct source *source, bool *found)
         return status;
 
     source->position = 1;
+    const bool is_all = start.size < SAMPLE_BYTES;
+    /* A file's name may be wrong about its delimiter. */
     const bool has_header =
-        csv_dialect_find(start, start.size < SAMPLE_BYTES, delimiter, reading, &file->dialect);
+        csv_dialect_find(start, is_all, delimiter, reading, &file->dialect) ||
+        csv_dialect_find(start, is_all, reading->delimiter, reading, &file->dialect);
     if (source->is_guessed && (!has_header || file->dialect.roles == 0))
         return source_ask_for_format(source);
     if (!has_header)

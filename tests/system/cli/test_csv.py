@@ -247,6 +247,7 @@ def test_flags_settle_what_the_file_leaves_open(shell):
         "a.csv", content, *flags, "--vector-field", "v"
     )
     assert shell.load("a.csv", "id,text\n1,abc", "--encoding", "CP1258")[0]["text"] == "abc"
+    assert shell.load("a.tsv", "id,text\n1,a\n") == [{"id": 1, "text": "a"}]
     assert shell.load("a.txt", "id:text\n1:a\n", "--delimiter", ":") == [{"id": 1, "text": "a"}]
 
 
