@@ -1,0 +1,109 @@
+"""The LlamaIndex store, with LlamaIndex's own evaluation of filters as the reference."""
+
+import asyncio
+
+import nidusd
+import pytest
+from llama_index.core import Document, MockEmbedding, StorageContext, VectorStoreIndex
+from llama_index.core.schema import NodeRelationship, RelatedNodeInfo, TextNode
+from llama_index.core.vector_stores import MetadataFilter, MetadataFilters, VectorStoreQuery
+from llama_index.core.vector_stores.utils import build_metadata_filter_fn
+from nidusd.llama_index import NidusVectorStore
+
+ROWS = {
+    "a": ("apples grow", [1, 0.1], {"n": 1, "tags": ["x", "y"], "title": "Été [1]*"}),
+    "b": ("bees fly", [0.7, 0.7], {"n": 2, "tags": ["yy"], "title": "winter"}),
+    "c": ("cats nap", [0.1, 1], {"n": 3.5, "tags": [], "title": ""}),
+    "d": ("dogs run", [-1, 0.1], {"title": None}),
+}
+TESTS = [("n", operator, 2) for operator in ("==", "!=", ">", ">=", "<", "<=")] + [
+    ("n", "in", [1, 2]),
+    ("n", "nin", [1, 2]),
+    ("tags", "contains", "y"),
+    ("tags", "any", ["x", "yy"]),
+    ("tags", "all", ["x", "y"]),
+    ("tags", "all", []),
+    ("tags", "is_empty", None),
+    ("title", "is_empty", None),
+    ("title", "text_match", "int"),
+    ("title", "text_match_insensitive", "éTÉ [1]*"),
+    ("title", "text_match_insensitive", "?"),
+]
+
+
+def nodes(embedded=True):
+    return [
+        TextNode(
+            id_=id,
+            text=text,
+            embedding=vector if embedded else None,
+            metadata=metadata,
+            relationships={NodeRelationship.SOURCE: RelatedNodeInfo(node_id=f"doc {id}")},
+        )
+        for id, (text, vector, metadata) in ROWS.items()
+    ]
+
+
+@pytest.fixture(params=["blocking", "asyncio"])
+def call(request, db):
+    store = NidusVectorStore(db)
+
+    def call(method, *args, **kwargs):
+        if request.param == "blocking":
+            return getattr(store, method)(*args, **kwargs)
+        name = "async_add" if method == "add" else f"a{method}"
+        return asyncio.run(getattr(store, name)(*args, **kwargs))
+
+    assert call("query", VectorStoreQuery([1, 0])).nodes == call("get_nodes") == []
+    assert call("add", nodes()) == list(ROWS)
+    return call
+
+
+def test_modes(call):
+    def ids(mode, **more):
+        return call("query", VectorStoreQuery([1, 0], 2, query_str="cat", mode=mode, **more)).ids
+
+    assert ids("default") == ["a", "b"]
+    assert ids("text_search") == ids("sparse") == ["c"]
+    assert ids("hybrid") == ["c", "a"]
+    assert ids("hybrid", alpha=1.0, hybrid_top_k=1) == ["a"]
+    assert ids("default", node_ids=["b", "d"], doc_ids=["doc d"]) == ["d"]
+    with pytest.raises(nidusd.InvalidError, match="svm"):
+        ids("svm")
+
+
+def test_filters_agree_with_llama_index(call):
+    tests = [MetadataFilter(key=key, operator=op, value=value) for key, op, value in TESTS]
+    cases = [MetadataFilters(filters=[test]) for test in tests]
+    cases += [MetadataFilters(filters=tests[3:5], condition=c) for c in ("and", "or", "not")]
+    for filters in [*cases, MetadataFilters(filters=[])]:
+        matches = build_metadata_filter_fn(lambda id: ROWS[id][2], filters)
+        found = call("query", VectorStoreQuery([1, 0], 9, filters=filters)).ids
+        assert found == list(filter(matches, ROWS)), filters
+    nested = MetadataFilters(filters=[cases[0], cases[-1]], condition="or")
+    assert [node.node_id for node in call("get_nodes", filters=nested)] == ["b", "d"]
+
+
+def test_nodes_come_back_and_are_deleted(call):
+    assert call("get_nodes", ["d", "c", "missing", "b", "a"]) == nodes(embedded=False)[::-1]
+    call("delete_nodes")
+    call("delete_nodes", [])
+    call("delete_nodes", ["a"])
+    call("delete", "doc b")
+    assert [node.node_id for node in call("get_nodes")] == ["c", "d"]
+    call("clear")
+    assert call("get_nodes") == []
+
+
+def test_an_index_is_built_and_reopened(home):
+    model = MockEmbedding(embed_dim=4)
+    context = StorageContext.from_defaults(vector_store=NidusVectorStore(home / "store"))
+    unsplit = {"embed_model": model, "transformations": [lambda given, **_: given]}
+    index = VectorStoreIndex(nodes(embedded=False), storage_context=context, **unsplit)
+    index.insert_nodes([Document(id_="e", text="eels swim")])
+
+    reopened = VectorStoreIndex.from_vector_store(NidusVectorStore(home / "store"), **unsplit)
+    for mode in ("text_search", "hybrid"):
+        retriever = reopened.as_retriever(vector_store_query_mode=mode, similarity_top_k=1)
+        assert [found.text for found in retriever.retrieve("bee")] == ["bees fly"]
+    assert len(reopened.as_retriever(similarity_top_k=9).retrieve("anything")) == 5
