@@ -14,6 +14,7 @@ import suite_exact
 import suite_filters
 import suite_indexing
 import suite_input
+import suite_python
 import suite_scale
 import suite_serving
 import suite_small
@@ -43,6 +44,7 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "churn": suite_serving.churn,
     "keywords": suite_text.speed,
     "relevance": suite_text.quality,
+    "python": suite_python.stores,
 }
 
 
