@@ -78,13 +78,13 @@ def test_the_daemon_comes_back_after_an_idle_exit_or_a_kill(home, until):
             until(lambda pid=pid: is_gone(pid))
 
 
-def test_no_write_is_lost_or_doubled_by_a_daemon_that_leaves_at_once(home):
-    with nidusd.open(home / "store", idle_exit=0.001) as db:
-        for turn in range(60):
+def test_no_write_is_lost_or_doubled_by_a_daemon_that_is_leaving(home):
+    with nidusd.open(home / "store", idle_exit=0.1) as db:
+        for turn in range(12):
             db.collection("docs").upsert([{}])
             db.close()
-            time.sleep(turn / 30_000)  # to come just before the exit, during it, and just after
-        assert db.collection("docs").count() == 60
+            time.sleep(0.098 + turn / 2_000)  # just before the exit, during it, and just after
+        assert db.collection("docs").count() == 12
 
 
 def test_a_daemon_that_leaves_during_the_greeting_is_replaced(home, scripted):

@@ -106,7 +106,7 @@ def main() -> None:
     parser.add_argument("questions", nargs="*")
     parser.add_argument("--store", type=Path, help="FOLDER/.nidus by default")
     parser.add_argument("-k", type=int, default=3, help="passages for each question")
-    options = parser.parse_args()
+    options = parser.parse_intermixed_args()
     if not options.folder.is_dir():
         parser.error(f"{options.folder} is not a folder")
 

@@ -16,6 +16,7 @@ from ._types import Path
 TIMEOUT = 60.0
 FAILOVER = 2.0
 IDLE_EXIT = 60
+LEAST_IDLE_EXIT = 0.1  # or a new daemon would often leave before its starter had knocked
 
 
 class ConnectOptions(TypedDict, total=False):
@@ -73,7 +74,8 @@ def _opening(directory: Path, options: OpenOptions) -> Router:
     if not os.fspath(directory) or (os.path.exists(directory) and not os.path.isdir(directory)):
         raise InvalidError(f"{os.fspath(directory)!r} is not a directory")
     log = options.get("log")
-    flags = ["--idle-exit", str(options.get("idle_exit", IDLE_EXIT) or "off")]
+    idle_exit = options.get("idle_exit", IDLE_EXIT)
+    flags = ["--idle-exit", str(max(idle_exit, LEAST_IDLE_EXIT)) if idle_exit else "off"]
     flags += [] if log else ["--log-level", "error"]
     flags += several("flags", options.get("flags", ()))
     program = options.get("program", "nidusd")
