@@ -71,16 +71,25 @@ def _model(name: str) -> Any:
     return SentenceTransformer(f"sentence-transformers/{name}", device="cpu")
 
 
+@cache
+def _has_bfloat16() -> bool:
+    """Such products take a third of the time. The float vectors differ by a cosine of 0.9999."""
+    return "avx512_bf16" in Path("/proc/cpuinfo").read_text()
+
+
 def _embed_shard(model_name: str, name: str, number: int, texts: list[str]) -> Matrix:
     """Shards are kept, so that a run that is interrupted goes on where it was."""
     path = CACHE / "shards" / f"{name}.{number}.npy"
     if not path.exists():
+        import torch
+
         model = _model(model_name)
         lengths = np.array([len(tokens) for tokens in model.tokenizer(texts)["input_ids"]])
         rows: dict[int, Matrix] = {}
         for length in np.unique(lengths):  # batches of one length need no padding
             chosen = np.flatnonzero(lengths == length)
-            vectors = model.encode([texts[i] for i in chosen], batch_size=64)
+            with torch.autocast("cpu", torch.bfloat16, enabled=_has_bfloat16()):
+                vectors = model.encode([texts[i] for i in chosen], batch_size=64)
             rows.update(zip(chosen.tolist(), vectors, strict=True))
         save(path, np.array([rows[i] for i in range(len(texts))], np.float32))
         print(f"{name}: shard {number} is embedded", file=sys.stderr)
