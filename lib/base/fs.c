@@ -21,6 +21,8 @@ static int sync_outcome(struct fs *fs, int number, const char *name, nidus_error
     if (number == 0)
         return NIDUS_OK;
     atomic_store(&fs->sync_failed, true);
+    if (number == ENOENT)
+        return error_set(err, NIDUS_IO, "%s was removed while the store was open", name);
     error_format_system(err, number, "sync", name);
     err->code = NIDUS_IO;
     return NIDUS_IO;

@@ -51,7 +51,8 @@ struct fs_ops {
     int (*allocate)(struct fs *fs, intptr_t handle, uint64_t offset, uint64_t size);
     /* A hint to start writing the range out. It promises nothing. */
     void (*write_back)(struct fs *fs, intptr_t handle, uint64_t offset, uint64_t size);
-    /* Makes the file's bytes and size durable, but not its name. */
+    /* Makes the file's bytes and size durable, but not its name. It may give ENOENT if that has
+     * been removed. */
     int (*sync)(struct fs *fs, intptr_t handle);
     int (*stat_file)(struct fs *fs, intptr_t handle, struct fs_stat *out);
     /* Maps the file from its start. The map may be longer than the file, sees later writes, and

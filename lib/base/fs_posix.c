@@ -22,6 +22,7 @@ struct posix_fs {
     struct fs fs;
     int directory; /* AT_FDCWD when names are looked up through `prefix` */
     int lock;
+    bool counts_links; /* some FUSE file systems say 0 of every file */
     mode_t group_read; /* S_IRGRP or 0 */
     gid_t group;       /* the directory's */
     char prefix[PATH_MAX - FS_NAME_BYTES];
@@ -148,10 +149,18 @@ static void posix_write_back(struct fs *fs, intptr_t handle, uint64_t offset, ui
     (void)sync_file_range((int)handle, (off_t)offset, (off_t)size, SYNC_FILE_RANGE_WRITE);
 }
 
+/* Asking for a file's times would make its next write update them, so this asks for no more. */
+static bool has_no_links(int fd)
+{
+    struct statx status;
+    return statx(fd, "", AT_EMPTY_PATH, STATX_NLINK, &status) == 0 &&
+           (status.stx_mask & STATX_NLINK) != 0 && status.stx_nlink == 0;
+}
+
 static int posix_sync(struct fs *fs, intptr_t handle)
 {
-    (void)fs;
-    return status_of(TEMP_FAILURE_RETRY(fdatasync((int)handle)));
+    const int number = status_of(TEMP_FAILURE_RETRY(fdatasync((int)handle)));
+    return number == 0 && self(fs)->counts_links && has_no_links((int)handle) ? ENOENT : number;
 }
 
 static int stat_outcome(int result, const struct stat *status, struct fs_stat *out)
@@ -305,6 +314,7 @@ static int posix_lock(struct fs *fs, long *holder)
     if (posix->lock < 0)
         return errno;
 
+    posix->counts_links = !has_no_links(posix->lock);
     char pid[PID_BYTES + 1] = "";
     const int number = take_locks(posix);
     if (number == EWOULDBLOCK && pread(posix->lock, pid, PID_BYTES, 0) > 0)

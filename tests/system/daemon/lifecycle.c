@@ -2,6 +2,7 @@
 #include "system/daemon/talk.h"
 
 #include <fcntl.h>
+#include <glob.h>
 #include <signal.h>
 #include <sys/stat.h>
 #include <sysexits.h>
@@ -49,6 +50,23 @@ START_TEST(a_killed_writer_restarts_over_its_stale_socket)
     expect(&served.rpc, "get", "{collection: c, ids: [1]}", "{records: [{id: 1}]}");
     stop(&served);
     ck_assert_uint_eq(mode_of(served.daemon.socket), 0);
+}
+END_TEST
+
+START_TEST(a_write_to_a_removed_store_is_refused)
+{
+    const char *dir = scratch_directory();
+    struct served served = start_writer(dir);
+    call(&served.rpc, "upsert", "{collection: c, records: [{id: 1}]}");
+    glob_t logs;
+    ck_assert_int_eq(glob(path_in(dir, "*.log"), 0, NULL, &logs), 0);
+    for (size_t i = 0; i < logs.gl_pathc; i++)
+        ck_assert_int_eq(unlink(logs.gl_pathv[i]), 0);
+    globfree(&logs);
+
+    expect_error(&served.rpc, "upsert", "{collection: c, records: [{id: 2}]}", "io", "removed");
+    ck_assert_uint_eq(figure(&served.rpc, "count", "{collection: c}", "count"), 1);
+    stop_by_killing(&served);
 }
 END_TEST
 
@@ -152,6 +170,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_test(tests, a_second_writer_is_told_the_pid_of_the_first);
     tcase_add_test(tests, a_killed_writer_restarts_over_its_stale_socket);
+    tcase_add_test(tests, a_write_to_a_removed_store_is_refused);
     tcase_add_test(tests, a_live_socket_or_another_file_is_never_replaced);
     tcase_add_test(tests, a_daemon_leaves_a_socket_that_took_the_place_of_its_own);
     tcase_add_test(tests, a_writer_that_listens_elsewhere_leaves_a_link);
