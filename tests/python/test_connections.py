@@ -1,6 +1,7 @@
 """Errors, retries, paths, tokens, threads and fork."""
 
 import hashlib
+import itertools
 import os
 import pickle
 import shutil
@@ -204,3 +205,23 @@ def test_a_connection_never_becomes_standard_output(home, db):
         db.info()
         os._exit(os.path.exists("/proc/self/fd/0") or os.path.exists("/proc/self/fd/1"))"""
     subprocess.run([sys.executable, "-c", program, home / "db.sock"], check=True)
+
+
+@pytest.mark.parametrize("kind", [TimeoutError, KeyboardInterrupt])
+@pytest.mark.parametrize(("call", "turn"), [("send", 1), ("recv", 1), ("recv", 2)])
+def test_what_a_signal_handler_raises_ends_the_call(docs, monkeypatch, kind, call, turn):
+    docs.create()
+    real, calls = getattr(socket.socket, call), itertools.count(1)
+
+    def interrupted(*args):
+        try:
+            return real(*args)
+        finally:
+            if next(calls) == turn:
+                raise kind("the handler's")
+
+    monkeypatch.setattr(socket.socket, call, interrupted)
+    with pytest.raises(kind, match="the handler's"):
+        docs.upsert([{}])
+    assert docs.upsert(ids=["next"]).ids == ["next"]
+    assert docs.count({"$id": {"$ne": "next"}}) <= 1

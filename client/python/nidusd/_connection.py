@@ -1,4 +1,8 @@
-"""One socket to one daemon. It serves one job at a time, and is closed unless that ends cleanly."""
+"""One socket to one daemon. It serves one job at a time, and is closed unless that ends cleanly.
+
+A signal handler can raise just after a send has succeeded, and its usual `TimeoutError` is an
+`OSError`. So only a `ConnectionError` is taken to mean that the bytes did not go.
+"""
 
 from __future__ import annotations
 
@@ -87,8 +91,8 @@ class Connection:
         """Whether the daemon has closed its side while the connection was idle."""
         try:
             self._socket.recv(1, socket.MSG_PEEK)
-        except OSError as error:
-            return not isinstance(error, BlockingIOError)
+        except (BlockingIOError, ConnectionError) as error:
+            return isinstance(error, ConnectionError)
         return True
 
     def connect(self, path: str, deadline: float, patience: float | None) -> Steps[None]:
@@ -155,7 +159,7 @@ class Connection:
             return self._socket.send(data, socket.MSG_NOSIGNAL)
         except BlockingIOError:
             return 0
-        except OSError:
+        except ConnectionError:
             return None
 
     def _receive(self, job: Job, awaited: dict[int, Request]) -> bool:
@@ -164,7 +168,7 @@ class Connection:
             data = self._socket.recv(RECEIVE_BYTES)
         except BlockingIOError:
             return False
-        except OSError:
+        except ConnectionError:
             data = b""
         if not data:
             raise Lost("closed the connection")

@@ -87,7 +87,9 @@ class Link:
         """The device and inode of the path, if it is a directory."""
         try:
             status = os.stat(self.path)
-        except OSError:
+        except OSError as error:
+            if error.errno is None:  # a signal handler's
+                raise
             return None
         return (status.st_dev, status.st_ino) if stat.S_ISDIR(status.st_mode) else None
 
