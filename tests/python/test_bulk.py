@@ -4,6 +4,7 @@ import itertools
 import os
 import signal
 import socket
+import threading
 
 import nidusd
 import pytest
@@ -169,3 +170,22 @@ def test_a_request_that_a_stopping_daemon_cut_off_is_sent_again(scripted):
 
     with nidusd.connect(scripted(stop_midway)[0]) as db:
         assert db.collection("docs").upsert(texts=["x" * 15_000_000]).ids == [1]
+
+
+def test_no_part_is_sent_once_a_refusal_has_arrived(scripted):
+    refused = threading.Event()
+
+    def refuse(peer):
+        while request := peer.read():
+            peer.reply(request, error="no_space: full")
+            refused.set()
+
+    def slow_ids():
+        yield from range(1_500)
+        refused.wait()
+        yield from range(1_500, 9_000)
+
+    path, seen = scripted(refuse)
+    with nidusd.connect(path) as db, pytest.raises(nidusd.NoSpaceError) as caught:
+        db.collection("docs").upsert(ids=slow_ids())
+    assert len(seen) == 1 and not caught.value.written and not caught.value.unknown

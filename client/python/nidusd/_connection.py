@@ -126,6 +126,11 @@ class Connection:
         silence_limit = deadline_after(patience)
         while True:
             if sending is None and len(awaited) < WINDOW and (sending := job.take()):
+                while awaited and self._receive(job, awaited):  # the source may have taken long
+                    pass
+                if job.failure is not None:
+                    sending = None
+                    continue
                 awaited[sending.msgid] = sending
                 rest = memoryview(sending.message)
             if sending is not None and not cut_off:
