@@ -164,3 +164,12 @@ def test_a_missing_program_says_what_to_do(home, monkeypatch):
     with pytest.raises(nidusd.StartError, match="PATH"):
         nidusd.open(home / "store")
     nidusd.open(home / "store", program=program).close()
+
+
+@pytest.mark.parametrize("status", [os.EX_OK, os.EX_TEMPFAIL])
+def test_a_program_that_ends_at_once_is_not_started_without_pause(home, status):
+    program = wrapper(home, f"echo >> {home}/starts; exit {status}")
+    (home / "starts").touch()
+    with pytest.raises(nidusd.StartError, match="in time"):
+        nidusd.open(home / "store", program=program, timeout=0.2)
+    assert len((home / "starts").read_text()) <= 1

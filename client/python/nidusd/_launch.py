@@ -21,7 +21,7 @@ from ._types import Path
 FIRST_PAUSE = 0.001
 LONGEST_PAUSE = 0.02
 PAUSE_GROWTH = 1.05
-RESTART_PAUSE = 0.25  # while the lock's holder is starting, stopping or repairing
+RESTART_PAUSE = 0.25  # from start to start: the lock's holder may be stopping or repairing
 REPORT_BYTES = 4096
 # What systemd told the caller is not meant for the daemon.
 PRIVATE_VARIABLES = ("NOTIFY_SOCKET", "LISTEN_", "WATCHDOG_")
@@ -98,7 +98,7 @@ class LaunchingLink(Link):
             if time.monotonic() >= deadline:
                 raise StartError(f"no daemon of {self.path} answered in time: {reason}")
             rested = start is not None and time.monotonic() >= start.not_again_before
-            if start is None or status == os.EX_OK or (status == os.EX_TEMPFAIL and rested):
+            if start is None or (status is not None and rested):
                 start, pause = self._start(), FIRST_PAUSE
             yield Wait(min(deadline_after(pause), deadline))
             pause = min(pause * PAUSE_GROWTH, LONGEST_PAUSE)
