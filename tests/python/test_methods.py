@@ -215,3 +215,23 @@ def test_only_msgpack_is_needed(home, db):
         docs.search([1, 2], include=["vector"])
         assert not {"numpy", "asyncio", "langchain_core", "llama_index"} & sys.modules.keys()"""
     subprocess.run([sys.executable, "-c", program, home / "db.sock"], check=True)
+
+
+def test_a_generator_may_reuse_its_buffer(docs):
+    def axes():
+        buffer = [0, 0]
+        for buffer[:] in ([2, 0], [0, 2]):
+            yield buffer
+
+    docs.upsert(ids=["x", "y"], vectors=axes())
+    assert [hits[0].id for hits in docs.search_many(axes())] == ["x", "y"]
+    docs.upsert(ids=["z"], texts=["ab"], chunks=[zip([0, 1], [1, 2], axes(), strict=True)])
+    assert [list(chunk.vector) for chunk in docs.get(["z"])[0].chunks] == [[2, 0], [0, 2]]
+
+
+def test_a_lone_surrogate_under_a_chunk_is_invalid(db, docs):
+    records = [{"text": "\ud800a", "chunks": [(0, 2, [2, 3])]}]
+    with pytest.raises(nidusd.InvalidError, match="surrogate"):
+        docs.upsert(records)
+    with pytest.raises(nidusd.InvalidError, match="surrogate"):
+        db.batch([("upsert", {"collection": "docs", "records": records})])

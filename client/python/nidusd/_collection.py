@@ -112,7 +112,7 @@ class _Methods:
         if vectors is None and texts is None:
             raise InvalidError("give vectors, texts or both")
         rows: Iterable[Any] = _records.gather(None, {"vectors": vectors, "texts": texts})
-        queries = [{"collection": self.name, **row, **options} for row in rows]
+        queries = ({"collection": self.name, **row, **options} for row in rows)
         return (yield from _search.search(self._router, queries))
 
     @operation

@@ -8,7 +8,7 @@ def to_bytes(text: str, indexes: Iterable[int]) -> dict[int, int]:
     offsets = {}
     index = offset = 0
     for following in sorted(set(indexes)):
-        offset += len(text[index:following].encode())
+        offset += len(text[index:following].encode(errors="surrogatepass"))  # packing refuses one
         index = following
         offsets[index] = offset
     return offsets

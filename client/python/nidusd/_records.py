@@ -71,10 +71,7 @@ def encode(record: Record | Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _encode_chunks(text: object, chunks: Iterable[Any]) -> list[dict[str, Any]]:
-    try:
-        parts = [(operator.index(start), operator.index(end), row) for start, end, row in chunks]
-    except (TypeError, ValueError):
-        raise InvalidError("each chunk must be (start, end, vector)") from None
+    parts = [_encode_chunk(chunk) for chunk in several("chunks", chunks)]
     if not parts:
         return []
     if not isinstance(text, str):
@@ -86,9 +83,18 @@ def _encode_chunks(text: object, chunks: Iterable[Any]) -> list[dict[str, Any]]:
             )
     at = _offsets.to_bytes(text, (index for part in parts for index in part[:2]))
     return [
-        {"start": at[start], "length": at[end] - at[start], "vector": _vectors.encode(vector)}
+        {"start": at[start], "length": at[end] - at[start], "vector": vector}
         for start, end, vector in parts
     ]
+
+
+def _encode_chunk(chunk: Any) -> tuple[int, int, object]:
+    try:
+        start, end, vector = chunk
+        start, end = operator.index(start), operator.index(end)
+    except (TypeError, ValueError):
+        raise InvalidError("each chunk must be (start, end, vector)") from None
+    return start, end, _vectors.encode(vector)
 
 
 def has_vectors(fields: Mapping[str, Any]) -> bool:
