@@ -13,6 +13,7 @@ from langchain_core.vectorstores import VectorStore
 from langchain_core.vectorstores.utils import maximal_marginal_relevance
 
 from . import Client, Filter, Hit, InvalidError, Metric, NotFoundError, Record, open
+from ._collection import AsyncCollection
 from ._types import Include, Path
 
 __all__ = ["NidusVectorStore"]
@@ -39,10 +40,14 @@ class NidusVectorStore(VectorStore):
     ) -> None:
         self.client = store if isinstance(store, Client) else open(store)
         self.collection = self.client.collection(collection)
-        self._async = self.client.to_async().collection(collection)
+        self._async_client = self.client.to_async()
         self._embedding = embedding
         if metric is not None:
             self.collection.create(metric=metric)
+
+    @property
+    def _async(self) -> AsyncCollection:
+        return self._async_client.collection(self.collection.name)  # which a rename changes
 
     @property
     def embeddings(self) -> Embeddings:

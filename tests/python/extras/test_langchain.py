@@ -78,3 +78,9 @@ def test_hybrid_search_in_a_directory(home, call):
     method = "similarity_search_with_relevance_scores"
     ((document, score),) = call(store, method, "north", k=1, hybrid=True)
     assert (document.page_content, score) == ("north", pytest.approx(1))
+
+
+def test_the_store_follows_a_rename_of_its_collection(db, call):
+    store = filled(db, collection="new")
+    store.collection.rename("live", replace=True)
+    assert texts(call(store, "similarity_search", "?")) == TEXTS
