@@ -37,7 +37,7 @@ def selection(
     doc_ids: Sequence[str] | None = None,
 ) -> Filter:
     """What meets all that is given. It is empty if nothing is."""
-    parts = [_translate(filters)] if filters is not None and filters.filters else []
+    parts = _translate_all([] if filters is None else [filters])
     if node_ids is not None:
         parts.append({"$id": {"$in": node_ids}})
     if doc_ids is not None:
@@ -45,10 +45,15 @@ def selection(
     return {"$and": parts} if parts else {}
 
 
+def _translate_all(filters: Sequence[MetadataFilters | MetadataFilter]) -> list[Filter]:
+    """Leaves out a group with no test in it, which would select every node for deletion."""
+    return [part for part in map(_translate, filters) if part]
+
+
 def _translate(filters: MetadataFilters | MetadataFilter) -> Filter:
     if isinstance(filters, MetadataFilter):
         return _test(filters.key, filters.operator, filters.value)
-    parts = [_translate(part) for part in filters.filters]
+    parts = _translate_all(filters.filters)
     if not parts:
         return {}
     if filters.condition == FilterCondition.NOT:

@@ -34,6 +34,7 @@ from ._types import Include, Path
 __all__ = ["NidusVectorStore"]
 
 _FIELDS: Include = ("attrs", "text")
+_SOURCE_ALIASES = {"doc_id", "document_id"}  # LlamaIndex writes over metadata of these names
 _BY_VECTOR = (VectorStoreQueryMode.DEFAULT, VectorStoreQueryMode.HYBRID)
 _BY_WORDS = (
     VectorStoreQueryMode.TEXT_SEARCH,
@@ -148,8 +149,17 @@ def _record(node: BaseNode) -> dict[str, Any]:
         "id": node.node_id,
         "vector": node.embedding,
         "text": node.get_content(MetadataMode.NONE),
-        "attrs": node_to_metadata_dict(node, remove_text=isinstance(node, TextNode)),
+        "attrs": _attrs(node),
     }
+
+
+def _attrs(node: BaseNode) -> dict[str, Any]:
+    attrs = node_to_metadata_dict(node, remove_text=isinstance(node, TextNode))
+    if node.ref_doc_id is None:
+        del attrs["ref_doc_id"]  # or it would be deleted with a document named "None"
+    if own := _SOURCE_ALIASES & node.metadata.keys():
+        attrs |= node.model_dump(mode="json", include={"metadata": own})["metadata"]
+    return attrs
 
 
 def _node(found: Hit | Record) -> BaseNode:

@@ -5,7 +5,7 @@ import asyncio
 import nidusd
 import pytest
 from llama_index.core import Document, MockEmbedding, StorageContext, VectorStoreIndex
-from llama_index.core.schema import NodeRelationship, RelatedNodeInfo, TextNode
+from llama_index.core.schema import IndexNode, NodeRelationship, RelatedNodeInfo, TextNode
 from llama_index.core.vector_stores import MetadataFilter, MetadataFilters, VectorStoreQuery
 from llama_index.core.vector_stores.utils import build_metadata_filter_fn
 from nidusd.llama_index import NidusVectorStore
@@ -107,3 +107,31 @@ def test_an_index_is_built_and_reopened(home):
         retriever = reopened.as_retriever(vector_store_query_mode=mode, similarity_top_k=1)
         assert [found.text for found in retriever.retrieve("bee")] == ["bees fly"]
     assert len(reopened.as_retriever(similarity_top_k=9).retrieve("anything")) == 5
+
+
+def test_a_group_with_no_test_deletes_nothing(call):
+    empty = MetadataFilters(filters=[])
+    call("delete_nodes", filters=MetadataFilters(filters=[empty]))
+    assert len(call("get_nodes")) == 4
+    either = MetadataFilters(filters=[empty, MetadataFilter(key="n", value=1)], condition="or")
+    call("delete_nodes", filters=either)
+    assert [node.node_id for node in call("get_nodes")] == ["b", "c", "d"]
+
+
+@pytest.mark.parametrize("key", ["doc_id", "document_id"])
+def test_a_node_is_not_confused_with_its_source(call, key):
+    call("add", [TextNode(id_="e", text="eels swim", metadata={key: "mine"})])
+    call("delete", "None")
+    for value, id in (("mine", "e"), ("doc a", "a")):
+        filters = MetadataFilters(filters=[MetadataFilter(key=key, value=value)])
+        assert [node.node_id for node in call("get_nodes", filters=filters)] == [id]
+
+
+def test_an_index_from_the_store_searches_nodes_of_every_kind(db):
+    store, model = NidusVectorStore(db), MockEmbedding(embed_dim=2)
+    context = StorageContext.from_defaults(vector_store=store)
+    mixed = [*nodes(), IndexNode(text="more", index_id="elsewhere")]
+    unsplit = {"embed_model": model, "transformations": [lambda given, **_: given]}
+    VectorStoreIndex(mixed, storage_context=context, **unsplit)
+    index = VectorStoreIndex.from_vector_store(store, **unsplit)
+    assert len(index.as_retriever(similarity_top_k=9).retrieve("anything")) == 5
