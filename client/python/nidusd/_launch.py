@@ -95,9 +95,9 @@ class LaunchingLink(Link):
             if status not in (None, os.EX_OK, os.EX_TEMPFAIL):
                 end = f"status {status}" if status > 0 else f"signal {-status}"
                 raise StartError(f"nidusd ended with {end} on {self.path}: {reason}")
-            if time.monotonic() >= deadline:
+            if (now := time.monotonic()) >= deadline:
                 raise StartError(f"no daemon of {self.path} answered in time: {reason}")
-            rested = start is not None and time.monotonic() >= start.not_again_before
+            rested = start is not None and now >= start.not_again_before
             if start is None or (status is not None and rested):
                 start, pause = self._start(), FIRST_PAUSE
             yield Wait(min(deadline_after(pause), deadline))
