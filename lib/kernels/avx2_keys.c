@@ -1,5 +1,4 @@
-/* Keys under AVX2, for the AVX-512 set too. A walk's comparisons cannot be predicted, so none of
- * them is a branch. */
+/* Keys under AVX2. A walk's comparisons cannot be predicted, so none of them is a branch. */
 #include "kernels/sets.h"
 
 #ifdef __x86_64__

@@ -221,7 +221,11 @@ const struct kernels kernels_avx512 = {
     .dot_nibbles = dot_nibbles,
     .dot_listed = dot_listed,
     .byte_distances = byte_distances,
-    SHARED_KERNELS(avx2),
+    .make_keys = avx2_make_keys,
+    .insert_keys = avx512_insert_keys,
+    .find_unmarked = avx512_find_unmarked,
+    .decode_block = avx2_decode_block,
+    .share_block = avx2_share_block,
     .bit_distances = bit_distances,
     .dot_tile = dot_tile,
 };

@@ -56,4 +56,7 @@ struct rounding scalar_quantize_rest(const float *values, size_t first, size_t d
 DECLARE_SHARED_KERNELS(scalar);
 DECLARE_SHARED_KERNELS(avx2);
 
+void avx512_insert_keys(struct key_pool *pool, const uint64_t *keys, size_t count);
+uint32_t avx512_find_unmarked(struct key_pool *pool);
+
 #endif
