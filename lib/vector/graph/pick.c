@@ -148,6 +148,17 @@ static void prefetch_pick(const struct picking *picking, size_t index)
                        &(uint32_t){key_row(picking->walk->picks[index])}, 1);
 }
 
+/* Most of the first k will be scored, and the first line of each takes the longest to come. */
+static void touch_likely_hits(const struct picking *picking)
+{
+    const struct walk *walk = picking->walk;
+    for (size_t i = 0; i < min_u64(picking->k, ROWS_AT_ONCE); i++) {
+        const uint8_t *vector = space_vector(&walk->graph->space, key_row(walk->picks[i]));
+        prefetch(vector);
+        prefetch(vector + CACHE_LINE);
+    }
+}
+
 /* Under dot, links lead to long vectors. Short ones are the best only for a query that points away
  * from nearly every row, and the calibration has seen none such. */
 static int check_trust(const struct picking *picking, bool *trusted, nidus_error *err)
@@ -165,6 +176,7 @@ int pick_hits(struct picking *picking, struct heap *hits, bool *trusted, nidus_e
     const struct walk *walk = picking->walk;
     if (hits == NULL)
         return check_trust(picking, trusted, err);
+    touch_likely_hits(picking);
     int rc = NIDUS_OK;
     if (walk->precision == PRECISION_COARSE && picking->count > picking->k + 1 &&
         space_has(&walk->graph->space, PRECISION_FINE))

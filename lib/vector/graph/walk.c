@@ -8,8 +8,10 @@ enum {
     FIRST_TRAIL = 2 * WALK_MOST_AVOIDED,
     MOST_BY_SLACK = 4096, /* bounds the walk of a query that is about equally far from all */
     POOL_SPARE = KEYS_AT_ONCE + 2 * POOL_GROUP,
-    LEAD = 12, /* how far ahead of the node being measured one is asked for */
-    TRAIL_SPARE = KEYS_AT_ONCE
+    LEAD_BYTES = 5632, /* about what memory delivers in the time that one request takes */
+    SHORTEST_LEAD = 12,
+    LONGEST_LEAD = 28,
+    TRAIL_SPARE = LONGEST_LEAD + KEY_GROUP
 };
 
 void walk_free(struct walk *walk)
@@ -69,6 +71,8 @@ int walk_begin(struct walk *walk, const struct graph *graph, nidus_error *err)
     walk->graph = graph;
     walk->precision = graph->head->precision;
     walk->careful = !space_is_checked(&graph->space, walk->precision);
+    const size_t lead = LEAD_BYTES / space_row_bytes(&graph->space, walk->precision);
+    walk->lead = min_u64(max_u64(lead, SHORTEST_LEAD), LONGEST_LEAD);
     walk->budget = UINT64_MAX;
     walk->pool.count = walk->pool.next = 0;
     walk->layer = GRAPH_LAYERS;
@@ -216,10 +220,10 @@ static inline int measure(struct walk *walk, size_t left, nidus_error *err)
     const size_t waiting = walk->met - first;
     const size_t count =
         min_u64(min_u64(round_up(waiting - left, KEY_GROUP), waiting), KEYS_AT_ONCE);
-    const size_t due = min_u64(walk->met, first + LEAD);
+    const size_t due = min_u64(walk->met, first + walk->lead);
     if (walk->fetched < due)
         space_prefetch(space, walk->precision, walk->rows + walk->fetched, due - walk->fetched);
-    walk->fetched = min_u64(walk->met, first + count + LEAD);
+    walk->fetched = min_u64(walk->met, first + count + walk->lead);
     if (walk->careful) {
         const int rc = space_check(space, walk->precision, walk->rows + first, count, err);
         if (rc != NIDUS_OK)
@@ -229,10 +233,10 @@ static inline int measure(struct walk *walk, size_t left, nidus_error *err)
     /* Past its end, the trail repeats a row that is already at hand. */
     const uint32_t filler = walk->rows[first];
     uint32_t *end = walk->rows + walk->met;
-    for (size_t i = 0; i < LEAD + KEY_GROUP; i++)
+    for (size_t i = 0; i < TRAIL_SPARE; i++)
         end[i] = filler;
-    space_measure_leading(space, walk->precision, &walk->sight, walk->rows + first, count, LEAD,
-                          walk->keys + first);
+    space_measure_leading(space, walk->precision, &walk->sight, walk->rows + first, count,
+                          walk->lead, walk->keys + first);
     walk->measured += count;
     space->kernels->insert_keys(&walk->pool, walk->keys + first, count);
     pool_settle(walk);
@@ -243,7 +247,7 @@ int walk_run(struct walk *walk, uint32_t layer, struct reach reach, nidus_error 
 {
     const struct kernels *kernels = walk->graph->space.kernels;
     struct key_pool *pool = &walk->pool;
-    const size_t ahead = layer == 0 ? LEAD : 0;
+    const size_t ahead = layer == 0 ? walk->lead : 0;
     int rc = pool_reshape(walk, layer, reach, err);
     while (rc == NIDUS_OK && walk->met <= walk->budget) {
         const uint32_t unmarked = kernels->find_unmarked(pool);

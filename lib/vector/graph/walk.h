@@ -38,6 +38,7 @@ struct walk {
     size_t met;
     size_t fetched;
     size_t measured;
+    size_t lead; /* how far ahead of the node being measured one is asked for */
 
     struct key_pool pool; /* a key is marked once its links have been followed */
     size_t pool_capacity;
