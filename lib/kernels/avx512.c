@@ -122,36 +122,58 @@ static inline __m128i total_each(const __m512i sums[ROWS_AT_ONCE])
 }
 
 SPECIALIZED __m512i sum_row(enum measure measure, const uint8_t *query, const uint8_t *row,
-                            size_t bytes, bool streaming)
+                            size_t bytes)
 {
     __m512i sum = {0};
     size_t i = 0;
-    for (; i + REGISTER <= bytes; i += REGISTER) {
-        if (streaming)
-            prefetch_ahead(row + i);
+    for (; i + REGISTER <= bytes; i += REGISTER)
         sum = add_bytes(measure, sum, query + i, bytes, row + i, REGISTER);
-    }
-    if (i == bytes)
-        return sum;
-    if (streaming)
-        prefetch_ahead(row + i);
-    return add_bytes(measure, sum, query + i, bytes, row + i, bytes % REGISTER);
+    return i == bytes ? sum : add_bytes(measure, sum, query + i, bytes, row + i, bytes % REGISTER);
 }
 
-SPECIALIZED void measure_rows(enum measure measure, const uint8_t *query, const uint8_t *rows,
-                              size_t bytes, size_t count, int32_t *out)
+/* Adds the `size` bytes at `offset` in each of the rows, and asks for as many further on. */
+SPECIALIZED void add_column(enum measure measure, bool is_near, __m512i sums[ROWS_AT_ONCE],
+                            const uint8_t *query, const uint8_t *rows, size_t bytes, size_t offset,
+                            size_t size)
+{
+    UNROLLED
+    for (size_t i = 0; i < ROWS_AT_ONCE; i++) {
+        const uint8_t *at = rows + ROWS_AT_ONCE * offset + i * size;
+        if (is_near)
+            prefetch_near(at + PREFETCH_AHEAD);
+        else
+            prefetch_ahead(at);
+        sums[i] =
+            add_bytes(measure, sums[i], query + offset, bytes, rows + i * bytes + offset, size);
+    }
+}
+
+SPECIALIZED void stream_rows(enum measure measure, bool is_near, const uint8_t *query,
+                             const uint8_t *rows, size_t bytes, size_t count, int32_t *out)
 {
     size_t row = 0;
     for (; row + ROWS_AT_ONCE <= count; row += ROWS_AT_ONCE) {
-        __m512i sums[ROWS_AT_ONCE];
-        UNROLLED
-        for (size_t i = 0; i < ROWS_AT_ONCE; i++)
-            sums[i] = sum_row(measure, query, rows + (row + i) * bytes, bytes, true);
+        const uint8_t *first = rows + row * bytes;
+        __m512i sums[ROWS_AT_ONCE] = {0};
+        size_t i = 0;
+        for (; i + REGISTER <= bytes; i += REGISTER)
+            add_column(measure, is_near, sums, query, first, bytes, i, REGISTER);
+        if (i < bytes)
+            add_column(measure, is_near, sums, query, first, bytes, i, bytes % REGISTER);
         _mm_storeu_si128((void *)(out + row), total_each(sums));
     }
     for (; row < count; row++)
-        out[row] =
-            _mm512_reduce_add_epi32(sum_row(measure, query, rows + row * bytes, bytes, false));
+        out[row] = _mm512_reduce_add_epi32(sum_row(measure, query, rows + row * bytes, bytes));
+}
+
+/* On AMD's cores the first-level cache can wait for enough lines to keep memory busy. */
+SPECIALIZED void measure_rows(enum measure measure, const uint8_t *query, const uint8_t *rows,
+                              size_t bytes, size_t count, int32_t *out)
+{
+    if (__builtin_cpu_is("amd"))
+        stream_rows(measure, true, query, rows, bytes, count, out);
+    else
+        stream_rows(measure, false, query, rows, bytes, count, out);
 }
 
 static void dot_nibbles(const int8_t *query, const uint8_t *rows, size_t bytes, size_t count,
@@ -170,14 +192,14 @@ static void dot_listed(const int8_t *query, const uint8_t *plane, size_t bytes,
         UNROLLED
         for (size_t j = 0; j < ROWS_AT_ONCE; j++) {
             prefetch_row(plane + rows[i + j + lead] * bytes, bytes);
-            sums[j] = sum_row(NIBBLE_PRODUCT, bits, plane + rows[i + j] * bytes, bytes, false);
+            sums[j] = sum_row(NIBBLE_PRODUCT, bits, plane + rows[i + j] * bytes, bytes);
         }
         _mm_storeu_si128((void *)(out + i), total_each(sums));
     }
     for (; i < count; i++) {
         prefetch_row(plane + rows[i + lead] * bytes, bytes);
-        out[i] = _mm512_reduce_add_epi32(
-            sum_row(NIBBLE_PRODUCT, bits, plane + rows[i] * bytes, bytes, false));
+        out[i] =
+            _mm512_reduce_add_epi32(sum_row(NIBBLE_PRODUCT, bits, plane + rows[i] * bytes, bytes));
     }
 }
 
