@@ -173,3 +173,19 @@ def test_a_program_that_ends_at_once_is_not_started_without_pause(home, status):
     with pytest.raises(nidusd.StartError, match="in time"):
         nidusd.open(home / "store", program=program, timeout=0.2)
     assert len((home / "starts").read_text()) <= 1
+
+
+@pytest.mark.parametrize("reopened", [False, True])
+def test_a_client_leaves_the_daemon_of_a_removed_directory(home, until, reopened):
+    with nidusd.open(home / "store") as db:
+        docs, old = db.collection("docs"), db.info()["pid"]
+        docs.upsert(ids=["old"])
+        shutil.rmtree(home / "store")
+        if reopened:
+            nidusd.open(home / "store").close()
+        assert db.collections() == []
+        docs.upsert(ids=["new"])
+        os.kill(old, signal.SIGTERM)
+        until(lambda: is_gone(old))
+    with nidusd.connect(home / "store") as db:
+        assert [record.id for record in db.collection("docs").scan()] == ["new"]

@@ -78,6 +78,7 @@ class Connection:
         self._replies = _new_unpacker()
         self._received = 0
         self._doomed = False
+        self.directory: tuple[int, int] | None = None  # the device and inode that it was found by
         _everyone.add(self)
         weakref.finalize(self, self._socket.close)
 

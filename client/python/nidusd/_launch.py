@@ -78,6 +78,11 @@ class LaunchingLink(Link):
         self._flags = flags
         self._log = log and os.path.abspath(log)
         self._latest: _Start | None = None
+        self._served: tuple[int, int] | None = None  # the directory reached since that start
+
+    def _can_reuse(self, connection: Connection) -> bool:
+        """The daemon of a directory that was removed or replaced goes on answering."""
+        return super()._can_reuse(connection) and connection.directory == self._directory()
 
     def connect(self, deadline: float, patience: float | None) -> Steps[Connection]:
         start: _Start | None = None
@@ -86,7 +91,9 @@ class LaunchingLink(Link):
             # Read first: a daemon's failure is no matter if another answers after it.
             status = start.status if start else None
             try:
-                return (yield from super().connect(deadline, patience))
+                connection = yield from super().connect(deadline, patience)
+                self._served = connection.directory
+                return connection
             except UnavailableError as error:
                 if isinstance(error.__cause__, PermissionError):
                     raise
@@ -104,7 +111,7 @@ class LaunchingLink(Link):
             pause = min(pause * PAUSE_GROWTH, LONGEST_PAUSE)
 
     def _start(self) -> _Start:
-        if self._latest and self._latest.is_running():
+        if self._latest and self._latest.is_running() and self._served in (None, self._directory()):
             return self._latest
         program = shutil.which(self._program)
         if program is None:
@@ -115,7 +122,7 @@ class LaunchingLink(Link):
         command = [os.path.abspath(program), "--dir", self.path, *self._flags]
         try:
             os.makedirs(os.path.dirname(self.path.rstrip("/")) or "/", exist_ok=True)
-            self._latest = _Start(command, self._log)
+            self._latest, self._served = _Start(command, self._log), None
         except OSError as error:
             raise StartError(f"cannot start {program} on {self.path}: {error}") from error
         return self._latest

@@ -53,10 +53,13 @@ class Link:
         with suppress(IndexError):
             while True:
                 connection = self._idle.pop()
-                if connection.is_usable() and not connection.has_ended():
+                if self._can_reuse(connection):
                     return connection
                 connection.close()
         return None
+
+    def _can_reuse(self, connection: Connection) -> bool:
+        return connection.is_usable() and not connection.has_ended()
 
     def connect(self, deadline: float, patience: float | None) -> Steps[Connection]:
         directory = self._directory()
@@ -64,6 +67,7 @@ class Link:
         connection = None
         try:
             connection = Connection()
+            connection.directory = directory
             yield from connection.connect(path, deadline, patience)
             if directory:
                 info = yield from _greet(connection, "info", {}, deadline, patience)
