@@ -235,3 +235,22 @@ def test_a_lone_surrogate_under_a_chunk_is_invalid(db, docs):
         docs.upsert(records)
     with pytest.raises(nidusd.InvalidError, match="surrogate"):
         db.batch([("upsert", {"collection": "docs", "records": records})])
+
+
+def test_stored_bits_are_never_read_as_floats(db, docs):
+    bits = [0, 0, 1, 1, 0, 0, 0, 0] * 4
+    same, new, narrow = map(db.collection, ["same", "new", "narrow"])
+    for collection in (docs, same):
+        collection.create(metric="hamming", dim=32)
+    docs.upsert([{"id": 1, "vector": bits}, {"id": 2, "text": "a", "chunks": [(0, 1, bits)]}])
+    for copy in (same, new):
+        copy.upsert(pickle.loads(pickle.dumps(list(docs.scan()))))
+    assert list(same.scan()) == list(docs.scan())
+    plain, chunked = new.scan()
+    assert list(plain.vector) == list(chunked.chunks[0].vector) == bits
+
+    narrow.create(dim=1)
+    with pytest.raises(nidusd.InvalidError, match="32"):
+        narrow.upsert(docs.scan())
+    with pytest.raises(nidusd.InvalidError, match="32"):
+        narrow.search(docs.search(bits, include=["vector"])[0].vector)

@@ -13,17 +13,22 @@ from ._types import StoredVector
 
 BLOCK_ROWS = 1024  # converted at a time, so that a mapped matrix is never copied whole
 _ZERO, _ONE = struct.pack("<f", 0), struct.pack("<f", 1)
+_DIGITS = bytes.maketrans(b"01", b"\0\1")
 
 
 class Floats(bytes):
     """Little-endian float32 that this module made, as against the caller's own bytes."""
 
 
+class Bits(bytes):
+    """A hamming collection's packed vector, which any other metric would take for floats."""
+
+
 def encode(vector: Any) -> bytes | list[int]:
     if isinstance(vector, Floats):
         return _bits_or_floats(vector)
     if isinstance(vector, bytes | bytearray):
-        return bytes(vector)
+        return _unpacked(vector) if isinstance(vector, Bits) else bytes(vector)
     if hasattr(vector, "__array__"):
         return _bits_or_floats(_as_float32(_numbers(vector, 1, "a vector")).tobytes())
     if isinstance(vector, str | Mapping | Set):
@@ -33,6 +38,10 @@ def encode(vector: Any) -> bytes | list[int]:
         return _bits_or_floats(struct.pack(f"<{len(vector)}f", *vector))
     except (TypeError, OverflowError, struct.error) as error:
         raise InvalidError(f"a vector must be a list of numbers: {error}") from None
+
+
+def _unpacked(bits: Bits) -> list[int]:
+    return list(f"{int.from_bytes(bits):0{8 * len(bits)}b}".encode().translate(_DIGITS))
 
 
 def _bits_or_floats(floats: bytes) -> bytes | list[int]:
@@ -75,7 +84,7 @@ def _as_float32(numbers: Any) -> Any:
 
 def decode(stored: bytes, bits: bool) -> StoredVector:
     if bits:
-        return stored
+        return Bits(stored)
     floats = array("f", stored)
     if sys.byteorder == "big":
         floats.byteswap()
