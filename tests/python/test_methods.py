@@ -186,6 +186,15 @@ def test_vectors_that_look_like_bits_are_stored_exactly(docs, vector):
         (lambda c: c.search("words"), "pass text="),
         (lambda c: c.search([1], limit=3), "limit"),
         (lambda c: c.create(metric="hamming"), "needs dim"),
+        (lambda c: c.upsert(ids={"x", "y"}, texts=["x", "y"]), "ids .* not a set"),
+        (lambda c: c.search_many(texts=frozenset("xy")), "texts .* not a set"),
+        (lambda c: c.search([1], collection="docs"), "only itself"),
+        (lambda c: c.search([1], collection=None), "only itself"),
+        (lambda c: c.search_many([[1]], collections=["docs"]), "only itself"),
+        (lambda c: c.search_many(texts=["a"], text="b"), "not both"),
+        (lambda c: c.search([[1, 2]]), "use search_many"),
+        (lambda c: c.upsert(attrs=[{"a": 1, "b": [0, {"c": 1j}]}]), r"\[0\].attrs.b\[1\].c: "),
+        (lambda c: c.count({"day": {"$gt": datetime.date.min}}), r"^filter.day.\$gt: .*date"),
     ],
 )
 def test_mistakes_are_named_and_change_nothing(docs, misuse, message):
@@ -254,3 +263,26 @@ def test_stored_bits_are_never_read_as_floats(db, docs):
         narrow.upsert(docs.scan())
     with pytest.raises(nidusd.InvalidError, match="32"):
         narrow.search(docs.search(bits, include=["vector"])[0].vector)
+
+
+def test_the_views_of_a_dict_are_columns(docs):
+    texts = {"y": "why", "x": "ex"}
+    docs.upsert(ids=texts.keys(), texts=texts.values())
+    assert {record.id: record.text for record in docs.scan()} == texts
+
+
+def test_an_attribute_that_holds_itself_is_invalid(docs):
+    attrs = {}
+    attrs["loop"] = attrs
+    with pytest.raises(nidusd.InvalidError, match="attrs.loop"):
+        docs.upsert(attrs=[attrs])
+
+
+def test_search_many_takes_the_arguments_of_search(db):
+    for name in "ab":
+        db.collection(name).upsert(texts=["word"])
+    query = {"text": "word", "collections": ["b"]}
+    assert db.search_many([query] * 2) == [db.collection("b").search(text="word")] * 2
+    for wrong, message in (({**query, "collection": "a"}, "not both"), ([1, 2], "must be a dict")):
+        with pytest.raises(nidusd.InvalidError, match=message):
+            db.search_many([wrong])

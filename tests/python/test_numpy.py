@@ -72,3 +72,9 @@ def test_bits_of_any_type(docs):
 def test_what_would_be_misread_is_refused(docs, columns, message):
     with pytest.raises(nidusd.InvalidError, match=message):
         docs.upsert(**columns)
+
+
+def test_a_matrix_as_a_query_points_to_search_many(docs):
+    for query in (np.ones((1, 2)), [np.ones(2)]):
+        with pytest.raises(nidusd.InvalidError, match="use search_many"):
+            docs.search(query)

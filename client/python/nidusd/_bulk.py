@@ -10,7 +10,7 @@ from ._job import Job
 from ._router import Router
 from ._steps import Steps
 from ._types import Records
-from ._wire import PACKING_ERRORS, Request, new_packer, records_request
+from ._wire import PACKING_ERRORS, Request, new_packer, place_of_fault, records_request
 
 PART_RECORDS = 1_000
 PART_BYTES = 4 << 20
@@ -40,10 +40,11 @@ def write(
 def _packed(records: Records) -> Iterator[bytes]:
     pack = new_packer().pack
     for position, record in enumerate(records):
+        fields = None
         try:
-            packed = pack(_records.encode(record))
+            packed = pack(fields := _records.encode(record))
         except PACKING_ERRORS as error:
-            raise InvalidError(f"records[{position}]: {error}") from None
+            raise InvalidError(f"records[{position}]{place_of_fault(fields)}: {error}") from None
         yield packed
 
 

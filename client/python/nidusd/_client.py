@@ -43,12 +43,12 @@ class _Methods:
         **options: Unpack[SearchOptions],
     ) -> Steps[Hits]:
         """Searches several collections, or the whole store, for one ranking."""
-        query = {"collection": collections, "vector": vector, "text": text, **options}
+        query = {"collections": collections, "vector": vector, "text": text, **options}
         return (yield from _search.search(self._router, [query]))[0]
 
     @operation
     def search_many(self, queries: Iterable[Mapping[str, Any]]) -> Steps[list[Hits]]:
-        """Searches one snapshot with each dict of the protocol's `search` arguments."""
+        """Searches one snapshot with each dict of `search` arguments."""
         return _search.search(self._router, _records.several("queries", queries))
 
     @operation

@@ -43,6 +43,14 @@ class _Methods:
     def _call(self, method: str, **args: object) -> Steps[Any]:
         return self._router.call(method, given({"collection": self.name, **args}))
 
+    def _query(self, terms: Mapping[str, Any], options: SearchOptions) -> dict[str, Any]:
+        if "collection" in options or "collections" in options:
+            raise InvalidError("a collection searches only itself: use the client's search")
+        for name in terms:
+            if name in options:
+                raise InvalidError(f"give {name}s or {name}, not both")
+        return {"collection": self.name, **terms, **options}
+
     @operation
     def create(
         self,
@@ -97,7 +105,7 @@ class _Methods:
         **options: Unpack[SearchOptions],
     ) -> Steps[Hits]:
         """Searches by a vector, by words, or by both."""
-        query = {"collection": self.name, "vector": vector, "text": text, **options}
+        query = self._query({"vector": vector, "text": text}, options)
         return (yield from _search.search(self._router, [query]))[0]
 
     @operation
@@ -112,7 +120,7 @@ class _Methods:
         if vectors is None and texts is None:
             raise InvalidError("give vectors, texts or both")
         rows: Iterable[Any] = _records.gather(None, {"vectors": vectors, "texts": texts})
-        queries = ({"collection": self.name, **row, **options} for row in rows)
+        queries = (self._query(row, options) for row in rows)
         return (yield from _search.search(self._router, queries))
 
     @operation

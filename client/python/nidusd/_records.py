@@ -25,11 +25,18 @@ def several(name: str, values: Any) -> Iterable[Any]:
     return iterable
 
 
+def ordered(name: str, values: Any) -> Iterable[Any]:
+    """`several`, where positions matter. The keys of a dict are a `Set` too, but have an order."""
+    if isinstance(values, set | frozenset):
+        raise InvalidError(f"{name} must be a list, not a set, which has no order")
+    return several(name, values)
+
+
 def gather(records: Records | None, columns: Columns) -> Records:
     """The records of a call, whichever way they were given."""
     for name in columns.keys() - FIELD_OF_COLUMN.keys():
         raise TypeError(f"unexpected keyword argument {name!r}")
-    given = {name: several(name, values) for name, values in columns.items() if values is not None}
+    given = {name: ordered(name, values) for name, values in columns.items() if values is not None}
     if (records is None) != bool(given):
         raise InvalidError("give either records, or columns such as ids= and vectors=")
     if records is not None:

@@ -42,9 +42,20 @@ def search(router: Router, queries: Iterable[Mapping[str, Any]]) -> Steps[list[H
 
 
 def _encode(query: Mapping[str, Any]) -> Fields:
+    if not isinstance(query, dict | Mapping):
+        raise InvalidError(f"a query must be a dict, not {type(query).__name__}")
     args = given(query)
+    if "collections" in args:
+        if "collection" in args:
+            raise InvalidError("give collections or collection, not both")
+        args["collection"] = args.pop("collections")
     if "vector" in args:
-        args["vector"] = _vectors.encode(args["vector"])
+        try:
+            args["vector"] = _vectors.encode(args["vector"])
+        except InvalidError as error:
+            if _vectors.is_matrix(args["vector"]):
+                raise InvalidError(f"{error}; for several vectors, use search_many") from None
+            raise
     return args
 
 

@@ -52,6 +52,14 @@ def _bits_or_floats(floats: bytes) -> bytes | list[int]:
     return [int(word == _ONE) for word in words] if set(words) <= {_ZERO, _ONE} else floats
 
 
+def is_matrix(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return any(
+            isinstance(row, list | tuple | array) or getattr(row, "ndim", 0) for row in values
+        )
+    return getattr(values, "ndim", 0) == 2
+
+
 def rows(vectors: Any) -> Iterator[Any]:
     """Each vector of a matrix or of any other iterable, for `encode`."""
     if not hasattr(vectors, "__array__") or getattr(vectors, "dtype", None) == "O":

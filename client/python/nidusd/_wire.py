@@ -18,6 +18,7 @@ FOR_READERS = frozenset(
 HARMLESS = FOR_READERS | {"info", "health", "auth"}
 
 PACKING_ERRORS = (TypeError, ValueError, OverflowError)
+PLACE_DEPTH = 16  # a value may hold itself
 
 _REQUEST_HEAD = struct.Struct(">BBBI")  # a list of four, 0, and a msgid of 32 bits
 _LIST_HEAD = struct.Struct(">BI")
@@ -48,7 +49,28 @@ def pack(value: object) -> bytes:
     try:
         return new_packer().pack(value)
     except PACKING_ERRORS as error:
-        raise InvalidError(str(error)) from None
+        place = place_of_fault(value).removeprefix(".")
+        raise InvalidError(f"{place}: {error}" if place else str(error)) from None
+
+
+def place_of_fault(value: object) -> str:
+    """The way to the first part of a value that cannot be packed, such as `.attrs.tags[2]`."""
+    place = ""
+    for _ in range(PLACE_DEPTH):
+        parts: Iterable[tuple[str, object]] = ()
+        if isinstance(value, Mapping):
+            parts = ((f".{key}", part) for key, part in value.items())
+        elif isinstance(value, list | tuple):
+            parts = ((f"[{index}]", part) for index, part in enumerate(value))
+        for step, part in parts:
+            try:
+                new_packer().pack(part)
+            except PACKING_ERRORS:
+                place, value = place + step, part
+                break
+        else:
+            break
+    return place
 
 
 def given(args: Mapping[str, Any]) -> dict[str, Any]:
