@@ -1,6 +1,9 @@
 """`open`, which starts a daemon when there is none."""
 
+import asyncio
+import copy
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -189,3 +192,15 @@ def test_a_client_leaves_the_daemon_of_a_removed_directory(home, until, reopened
         until(lambda: is_gone(old))
     with nidusd.connect(home / "store") as db:
         assert [record.id for record in db.collection("docs").scan()] == ["new"]
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))])
+def test_a_copy_makes_its_own_connections_and_starts_its_own_daemon(home, until, clone):
+    with nidusd.open(home / "store") as db:
+        docs, awaited = db.collection("docs"), db.to_async().collection("docs")
+        asyncio.run(awaited.upsert([{}]))
+        assert asyncio.run(clone(awaited).count()) == 1
+        copied, pid = clone(docs), clone(db).info()["pid"]
+        os.kill(pid, signal.SIGTERM)
+        until(lambda: is_gone(pid))
+        assert copied.count() == docs.count() == 1

@@ -126,6 +126,9 @@ class AsyncClient(_Methods, Awaiting):
         self._opens = opens
         self._gates: dict[asyncio.AbstractEventLoop, asyncio.Semaphore] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_gates": {}}
+
     def collection(self, name: str) -> AsyncCollection:
         """Names a collection. This sends nothing."""
         return AsyncCollection(self._router, name, self)

@@ -11,6 +11,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Sequence
+from typing import Any
 
 from ._connection import Connection
 from ._errors import StartError, UnavailableError
@@ -79,6 +80,9 @@ class LaunchingLink(Link):
         self._log = log and os.path.abspath(log)
         self._latest: _Start | None = None
         self._served: tuple[int, int] | None = None  # the directory reached since that start
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_latest": None}
 
     def _can_reuse(self, connection: Connection) -> bool:
         """The daemon of a directory that was removed or replaced goes on answering."""

@@ -29,6 +29,10 @@ class Link:
         self._token = token
         self._idle: deque[Connection] = deque()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy makes its own connections."""
+        return {**vars(self), "_idle": deque(), "rests_until": 0.0}
+
     def is_connected(self) -> bool:
         return bool(self._idle)
 

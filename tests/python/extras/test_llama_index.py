@@ -1,6 +1,7 @@
 """The LlamaIndex store, with LlamaIndex's own evaluation of filters as the reference."""
 
 import asyncio
+import pickle
 
 import nidusd
 import pytest
@@ -135,3 +136,10 @@ def test_an_index_from_the_store_searches_nodes_of_every_kind(db):
     VectorStoreIndex(mixed, storage_context=context, **unsplit)
     index = VectorStoreIndex.from_vector_store(store, **unsplit)
     assert len(index.as_retriever(similarity_top_k=9).retrieve("anything")) == 5
+
+
+def test_a_store_in_use_can_be_pickled(db):
+    store = NidusVectorStore(db)
+    asyncio.run(store.async_add(nodes()))
+    copy = pickle.loads(pickle.dumps(store))
+    assert copy.get_nodes() == asyncio.run(copy.aget_nodes()) == store.get_nodes() != []
