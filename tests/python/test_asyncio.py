@@ -84,3 +84,12 @@ def test_failover_and_timeout(home, start):
             await nidusd.connect_async(path, timeout=0.05).info()
 
     asyncio.run(main())
+
+
+def test_close_may_be_awaited(home, until, running):
+    async def main():
+        db = await nidusd.open_async(home / "store", idle_exit=0.1)
+        await db.close()
+        until(lambda: not running())
+
+    asyncio.run(main())

@@ -204,3 +204,12 @@ def test_a_copy_makes_its_own_connections_and_starts_its_own_daemon(home, until,
         os.kill(pid, signal.SIGTERM)
         until(lambda: is_gone(pid))
         assert copied.count() == docs.count() == 1
+
+
+def test_paths_may_start_with_a_tilde_and_flags_be_numbers(home, monkeypatch):
+    monkeypatch.setenv("HOME", str(home))
+    monkeypatch.chdir(home)
+    wrapper(home, 'exec nidusd "$@"')
+    with nidusd.open("~/store", program="~/wrapper", log="~/log", flags=["--threads", 1]) as db:
+        assert nidusd.connect(Path("~/store")).info()["pid"] == db.info()["pid"]
+    assert sorted(os.listdir(home)) == ["log", "store", "wrapper"]

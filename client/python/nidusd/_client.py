@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Generator, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from . import _records, _search
@@ -20,10 +20,6 @@ if TYPE_CHECKING:
 class _Methods:
     def __init__(self, router: Router) -> None:
         self._router = router
-
-    def close(self) -> None:
-        """Closes the idle connections, so that the daemon can be idle. A later call reconnects."""
-        self._router.close()
 
     def _call(self, method: str) -> Steps[dict[str, Any]]:
         return self._router.call(method, {})
@@ -107,6 +103,10 @@ class Client(_Methods, Blocking):
         """Names a collection. This sends nothing."""
         return Collection(self._router, name)
 
+    def close(self) -> None:
+        """Closes the idle connections, so that the daemon can be idle. A later call reconnects."""
+        self._router.close()
+
     def to_async(self) -> AsyncClient:
         """Returns an asyncio client that shares this one's connections."""
         return AsyncClient(self._router)
@@ -116,6 +116,11 @@ class Client(_Methods, Blocking):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class _Done:
+    def __await__(self) -> Generator[Any, None, None]:
+        yield from ()
 
 
 class AsyncClient(_Methods, Awaiting):
@@ -132,6 +137,11 @@ class AsyncClient(_Methods, Awaiting):
     def collection(self, name: str) -> AsyncCollection:
         """Names a collection. This sends nothing."""
         return AsyncCollection(self._router, name, self)
+
+    def close(self) -> Awaitable[None]:
+        """Closes the idle connections at once, whether or not the result is awaited."""
+        self._router.close()
+        return _Done()
 
     async def _run(self, steps: Steps[R]) -> R:
         """Each call in flight has a socket, so ten thousand tasks must take turns."""

@@ -9,7 +9,7 @@ from ._client import AsyncClient, Client
 from ._errors import InvalidError
 from ._launch import LaunchingLink
 from ._link import Link
-from ._records import several
+from ._records import ordered, several
 from ._router import Router
 from ._types import Path
 
@@ -31,7 +31,7 @@ class OpenOptions(ConnectOptions, total=False):
 
     idle_exit: float | None  # seconds without a connection after which it exits; None for never
     program: Path  # looked for on PATH
-    flags: Sequence[str]
+    flags: Sequence[Path | float]
     log: Path | None  # a file that its log is appended to
 
 
@@ -71,13 +71,14 @@ def _connecting(path: Path | None, options: ConnectOptions) -> Router:
 
 def _opening(directory: Path, options: OpenOptions) -> Router:
     _check_names(options, OpenOptions.__optional_keys__)
-    if not os.fspath(directory) or (os.path.exists(directory) and not os.path.isdir(directory)):
-        raise InvalidError(f"{os.fspath(directory)!r} is not a directory")
+    directory = os.path.expanduser(directory)
+    if not directory or (os.path.exists(directory) and not os.path.isdir(directory)):
+        raise InvalidError(f"{directory!r} is not a directory")
     log = options.get("log")
     idle_exit = options.get("idle_exit", IDLE_EXIT)
     flags = ["--idle-exit", str(max(idle_exit, LEAST_IDLE_EXIT)) if idle_exit else "off"]
     flags += [] if log else ["--log-level", "error"]
-    flags += several("flags", options.get("flags", ()))
+    flags += map(str, ordered("flags", options.get("flags", ())))
     program = options.get("program", "nidusd")
     return _router(
         partial(LaunchingLink, directory, program=program, flags=flags, log=log), options

@@ -75,9 +75,9 @@ class LaunchingLink(Link):
         log: Path | None,
     ) -> None:
         super().__init__(directory, token)
-        self._program = os.fspath(program)
+        self._program = os.path.expanduser(program)
         self._flags = flags
-        self._log = log and os.path.abspath(log)
+        self._log = log and os.path.abspath(os.path.expanduser(log))
         self._latest: _Start | None = None
         self._served: tuple[int, int] | None = None  # the directory reached since that start
 

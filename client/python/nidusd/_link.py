@@ -22,7 +22,7 @@ class Link:
     """Threads share it without a lock, which a fork could leave held: a deque's ends are atomic."""
 
     def __init__(self, path: str | os.PathLike[str], token: str | None) -> None:
-        self.path = os.fspath(path)
+        self.path = os.path.expanduser(path)
         if not os.path.isabs(self.path):
             self.path = os.path.join(os.getcwd(), self.path)
         self.rests_until = 0.0
