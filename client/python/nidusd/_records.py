@@ -32,6 +32,12 @@ def ordered(name: str, values: Any) -> Iterable[Any]:
     return several(name, values)
 
 
+def refuse_keywords(unknown: Mapping[str, Any], known: str) -> None:
+    """For a framework's `**kwargs`: a write that ignored one would do other than was meant."""
+    for name in unknown:
+        raise InvalidError(f"unexpected keyword argument {name!r}: this method takes {known}")
+
+
 def gather(records: Records | None, columns: Columns) -> Records:
     """The records of a call, whichever way they were given."""
     for name in columns.keys() - FIELD_OF_COLUMN.keys():

@@ -14,6 +14,7 @@ from langchain_core.vectorstores.utils import maximal_marginal_relevance
 
 from . import Client, Filter, Hit, InvalidError, Metric, NotFoundError, Record, open
 from ._collection import AsyncCollection
+from ._records import ordered, refuse_keywords
 from ._types import Include, Path
 
 __all__ = ["NidusVectorStore"]
@@ -76,12 +77,11 @@ class NidusVectorStore(VectorStore):
         ids: list[str] | None = None,
         **kwargs: Any,
     ) -> list[str]:
-        if not (texts := list(texts)):
+        texts, columns = _columns(texts, metadatas, ids, kwargs)
+        if not texts:
             return []
         vectors = self._embedding.embed_documents(texts)
-        written = self.collection.upsert(
-            ids=ids or None, vectors=vectors, texts=texts, attrs=metadatas or None
-        )
+        written = self.collection.upsert(vectors=vectors, texts=texts, **columns)
         return list(map(str, written.ids))
 
     async def aadd_texts(
@@ -92,22 +92,21 @@ class NidusVectorStore(VectorStore):
         ids: list[str] | None = None,
         **kwargs: Any,
     ) -> list[str]:
-        if not (texts := list(texts)):
+        texts, columns = _columns(texts, metadatas, ids, kwargs)
+        if not texts:
             return []
         vectors = await self._embedding.aembed_documents(texts)
-        written = await self._async.upsert(
-            ids=ids or None, vectors=vectors, texts=texts, attrs=metadatas or None
-        )
+        written = await self._async.upsert(vectors=vectors, texts=texts, **columns)
         return list(map(str, written.ids))
 
     def delete(
         self, ids: list[str] | None = None, *, filter: Filter | None = None, **kwargs: Any
     ) -> bool:
         """Deletes by `ids` or by `filter`. To delete everything, call `collection.clear()`."""
-        _check_deletion(ids, filter)
+        _check_deletion(ids, filter, kwargs)
         with suppress(NotFoundError):
             if filter is None:
-                self.collection.delete(ids or [])
+                self.collection.delete(() if ids is None else ids)
             else:
                 self.collection.delete_where(filter)
         return True
@@ -115,10 +114,10 @@ class NidusVectorStore(VectorStore):
     async def adelete(
         self, ids: list[str] | None = None, *, filter: Filter | None = None, **kwargs: Any
     ) -> bool:
-        _check_deletion(ids, filter)
+        _check_deletion(ids, filter, kwargs)
         with suppress(NotFoundError):
             if filter is None:
-                await self._async.delete(ids or [])
+                await self._async.delete(() if ids is None else ids)
             else:
                 await self._async.delete_where(filter)
         return True
@@ -227,7 +226,21 @@ class NidusVectorStore(VectorStore):
         return _diverse(embedding, hits, k, lambda_mult)
 
 
-def _check_deletion(ids: list[str] | None, filter: Filter | None) -> None:
+def _columns(
+    texts: Iterable[str], metadatas: object, ids: object, unknown: dict[str, Any]
+) -> tuple[list[str], dict[str, Any]]:
+    """The texts and their other columns, checked before anything is embedded."""
+    unknown.pop("batch_size", None)  # LangChain's indexing passes it to every store
+    refuse_keywords(unknown, "metadatas and ids")
+    columns = {}
+    for column, name, values in (("attrs", "metadatas", metadatas), ("ids", "ids", ids)):
+        if values is not None and (listed := list(ordered(name, values))):
+            columns[column] = listed
+    return list(ordered("texts", texts)), columns
+
+
+def _check_deletion(ids: list[str] | None, filter: Filter | None, unknown: dict[str, Any]) -> None:
+    refuse_keywords(unknown, "ids or filter")
     if (ids is None) == (filter is None):
         raise InvalidError("give either ids or filter; collection.clear() deletes everything")
 

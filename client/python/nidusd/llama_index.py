@@ -29,6 +29,7 @@ from . import (
     open,
 )
 from ._llama_filters import selection
+from ._records import refuse_keywords
 from ._types import Include, Path
 
 __all__ = ["NidusVectorStore"]
@@ -108,10 +109,12 @@ class NidusVectorStore(BasePydanticVectorStore):
         return []
 
     def delete(self, ref_doc_id: str, **delete_kwargs: Any) -> None:
+        refuse_keywords(delete_kwargs, "ref_doc_id")
         with suppress(NotFoundError):
             self._collection.delete_where(selection(None, doc_ids=[ref_doc_id]))
 
     async def adelete(self, ref_doc_id: str, **delete_kwargs: Any) -> None:
+        refuse_keywords(delete_kwargs, "ref_doc_id")
         with suppress(NotFoundError):
             await self._async.delete_where(selection(None, doc_ids=[ref_doc_id]))
 
@@ -121,6 +124,7 @@ class NidusVectorStore(BasePydanticVectorStore):
         filters: MetadataFilters | None = None,
         **delete_kwargs: Any,
     ) -> None:
+        refuse_keywords(delete_kwargs, "node_ids and filters")
         if chosen := selection(filters, node_ids):
             with suppress(NotFoundError):
                 self._collection.delete_where(chosen)
@@ -131,6 +135,7 @@ class NidusVectorStore(BasePydanticVectorStore):
         filters: MetadataFilters | None = None,
         **delete_kwargs: Any,
     ) -> None:
+        refuse_keywords(delete_kwargs, "node_ids and filters")
         if chosen := selection(filters, node_ids):
             with suppress(NotFoundError):
                 await self._async.delete_where(chosen)

@@ -3,8 +3,11 @@
 import asyncio
 
 import nidusd
+import numpy as np
 import pytest
+from langchain_core.documents import Document
 from langchain_core.embeddings import Embeddings
+from langchain_core.indexing import InMemoryRecordManager, aindex, index
 from langchain_tests.integration_tests import VectorStoreIntegrationTests
 from nidusd.langchain import NidusVectorStore
 
@@ -84,3 +87,32 @@ def test_the_store_follows_a_rename_of_its_collection(db, call):
     store = filled(db, collection="new")
     store.collection.rename("live", replace=True)
     assert texts(call(store, "similarity_search", "?")) == TEXTS
+
+
+def test_mistakes_are_named_and_change_nothing(db, call):
+    store = filled(db, ids=TEXTS)
+    for method, args, message in [
+        ("delete", {"ids": TEXTS, "where": {"n": 0}}, "where"),
+        ("add_texts", {"texts": ["?"], "metadata": [{"n": 9}]}, "'metadata'"),
+        ("add_texts", {"texts": "?"}, "texts must be a list"),
+        ("add_texts", {"texts": ["?"], "ids": "a"}, "ids must be a list"),
+        ("add_texts", {"texts": {"?", "west"}, "ids": ["a", "b"]}, "not a set"),
+    ]:
+        with pytest.raises(nidusd.InvalidError, match=message):
+            call(store, method, **args)
+    assert store.collection.count() == 4
+
+
+def test_columns_may_be_arrays(db, call):
+    store, ids = NidusVectorStore(db, Compass()), np.array(list("abcd"))
+    assert call(store, "add_texts", np.array(TEXTS), np.array([{}] * 4), ids=ids) == list("abcd")
+    call(store, "delete", ids[:2])
+    assert texts(call(store, "get_by_ids", ids)) == TEXTS[2:]
+
+
+@pytest.mark.parametrize("run", [index, lambda *args, **more: asyncio.run(aindex(*args, **more))])
+def test_the_indexing_api_adds_and_deletes(db, run):
+    store, manager = NidusVectorStore(db, Compass()), InMemoryRecordManager("test")
+    for kept in (TEXTS, TEXTS[:2]):
+        run(list(map(Document, kept)), manager, store, cleanup="full", key_encoder="sha256")
+        assert texts(store.similarity_search("?")) == kept

@@ -143,3 +143,15 @@ def test_a_store_in_use_can_be_pickled(db):
     asyncio.run(store.async_add(nodes()))
     copy = pickle.loads(pickle.dumps(store))
     assert copy.get_nodes() == asyncio.run(copy.aget_nodes()) == store.get_nodes() != []
+
+
+def test_a_deletion_refuses_what_it_does_not_understand(db, call):
+    for method, chosen in (("delete", "doc a"), ("delete_nodes", ["a"])):
+        with pytest.raises(nidusd.InvalidError, match="where"):
+            call(method, chosen, where={"n": 2})
+    index = VectorStoreIndex.from_vector_store(
+        NidusVectorStore(db), MockEmbedding(embed_dim=2), transformations=[lambda given, **_: given]
+    )
+    index.delete_ref_doc("doc b", delete_from_docstore=True)
+    index.delete_nodes(["c"], delete_from_docstore=True)
+    assert [node.node_id for node in call("get_nodes")] == ["a", "d"]
