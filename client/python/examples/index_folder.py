@@ -24,6 +24,7 @@ MODEL = "sentence-transformers/all-MiniLM-L6-v2"
 SUFFIXES = {".md", ".rst", ".txt"}
 PASSAGE_CHARACTERS = 600  # the model reads 256 tokens at most
 LARGEST_FILE = 8 << 20
+OUTCOMES = ("indexed", "unchanged", "removed", "skipped")
 
 Embed = Callable[[list[str]], Any]
 
@@ -47,35 +48,61 @@ def passages(text: str) -> Iterator[tuple[int, int]]:
         end = min(start + PASSAGE_CHARACTERS, len(text))
         if end < len(text):
             middle = (start + end) // 2
-            gaps = (text.rfind(gap, middle, end) for gap in ("\n\n", "\n", " "))
+            gaps = (text.rfind(gap, middle, end) for gap in ("\n\n", "\r\n\r\n", "\n", " "))
             end = next((gap for gap in gaps if gap >= 0), end)
         yield start, end
         start = end
 
 
-def text_files(folder: Path) -> Iterator[tuple[str, str]]:
-    """Yields the name and the text of each."""
-    for path in sorted(folder.rglob("*")):
-        name = path.relative_to(folder)
-        hidden = any(part.startswith(".") for part in name.parts)
-        if hidden or path.suffix.lower() not in SUFFIXES or not path.is_file():
-            continue
+def printable(path: Path) -> str:
+    return os.fsencode(path).decode(errors="backslashreplace")
+
+
+def text_files(folder: Path) -> Iterator[tuple[Path, str | Exception]]:
+    """Yields each with its text, or with the reason that it or its folder cannot be read."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError as error:
+        yield folder, error
+        return
+    for path in paths:
         try:
-            if path.stat().st_size > LARGEST_FILE:
-                raise ValueError("it is too large")
-            text = path.read_text(encoding="utf-8-sig")
+            if path.is_dir() and not path.is_symlink():
+                yield from text_files(path)
+            elif path.suffix.lower() in SUFFIXES and path.is_file():
+                if path.stat().st_size > LARGEST_FILE:
+                    raise ValueError("it is too large")
+                yield path, path.read_bytes().decode()  # read_text would shorten each CRLF
         except (OSError, ValueError) as error:
-            print(f"skipping {path}: {error}", file=sys.stderr)
-        else:
-            yield os.fsencode(name).decode(errors="backslashreplace"), text
+            yield path, error
+
+
+def claim(files: nidusd.Collection, folder: Path, store: Path) -> None:
+    """A store serves one folder, since a run on another would find every file gone."""
+    folder = folder.resolve()
+    mine = "the folder that holds it" if folder == store.resolve().parent else printable(folder)
+    files.create(metric="cosine")
+    if (owner := files.get_meta().get("folder")) is None:
+        files.set_meta({"folder": mine})
+    elif owner != mine:
+        sys.exit(f"{store} is the index of {owner}: give another --store for {folder}")
 
 
 def index(files: nidusd.Collection, folder: Path, embed: Embed) -> Counter[str]:
     """A file is one record, so a search never sees a mix of two versions of it."""
     files.create(metric="cosine")
-    known = {record.id: record.attrs["digest"] for record in files.scan(include=["attrs"])}
+    known = {str(record.id): record.attrs["digest"] for record in files.scan(include=["attrs"])}
     tally: Counter[str] = Counter()
-    for name, text in text_files(folder):
+    for path, text in text_files(folder):
+        name = printable(path.relative_to(folder))
+        if isinstance(text, Exception):
+            kept = [id for id in known if Path(id).is_relative_to(name)]
+            for id in kept:
+                del known[id]
+            outcome = "; the index keeps its earlier text" if kept else ""
+            print(f"skipping {path}: {text}{outcome}", file=sys.stderr)
+            tally["skipped"] += 1
+            continue
         digest = hashlib.sha256(f"{MODEL}\n{text}".encode()).hexdigest()
         if known.pop(name, None) == digest:
             tally["unchanged"] += 1
@@ -110,10 +137,12 @@ def main() -> None:
     if not options.folder.is_dir():
         parser.error(f"{options.folder} is not a folder")
 
-    with nidusd.open(options.store or options.folder / ".nidus") as db:
+    store = Path(os.path.expanduser(options.store or options.folder.absolute() / ".nidus"))
+    with nidusd.open(store) as db:
         files = db.collection("files")
+        claim(files, options.folder, store)
         tally = index(files, options.folder, embed_with_model)
-        print(", ".join(f"{tally[what]} {what}" for what in ("indexed", "unchanged", "removed")))
+        print(", ".join(f"{tally[what]} {what}" for what in OUTCOMES))
         for question in options.questions:
             answer(files, question, embed_with_model, options.k)
 
