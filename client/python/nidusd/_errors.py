@@ -5,7 +5,7 @@ from typing import ClassVar
 
 
 class Error(Exception):
-    """The base of every exception that this package raises.
+    """The base of this package's exceptions.
 
     After `upsert` or `update`, `written` holds the positions of the records that were stored all
     the same, and `unknown` those of the records that may have been.
