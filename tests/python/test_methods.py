@@ -186,6 +186,15 @@ def test_vectors_that_look_like_bits_are_stored_exactly(docs, vector):
         (lambda c: c.search("words"), "pass text="),
         (lambda c: c.search([1], limit=3), "limit"),
         (lambda c: c.create(metric="hamming"), "needs dim"),
+        (lambda c: c.upsert(ids={"x", "y"}, texts=["x", "y"]), "ids .* not a set"),
+        (lambda c: c.search_many(texts=frozenset("xy")), "texts .* not a set"),
+        (lambda c: c.search([1], collection="docs"), "only itself"),
+        (lambda c: c.search([1], collection=None), "only itself"),
+        (lambda c: c.search_many([[1]], collections=["docs"]), "only itself"),
+        (lambda c: c.search_many(texts=["a"], text="b"), "not both"),
+        (lambda c: c.search([[1, 2]]), "use search_many"),
+        (lambda c: c.upsert(attrs=[{"a": 1, "b": [0, {"c": 1j}]}]), r"\[0\].attrs.b\[1\].c: "),
+        (lambda c: c.count({"day": {"$gt": datetime.date.min}}), r"^filter.day.\$gt: .*date"),
     ],
 )
 def test_mistakes_are_named_and_change_nothing(docs, misuse, message):
@@ -235,3 +244,45 @@ def test_a_lone_surrogate_under_a_chunk_is_invalid(db, docs):
         docs.upsert(records)
     with pytest.raises(nidusd.InvalidError, match="surrogate"):
         db.batch([("upsert", {"collection": "docs", "records": records})])
+
+
+def test_stored_bits_are_never_read_as_floats(db, docs):
+    bits = [0, 0, 1, 1, 0, 0, 0, 0] * 4
+    same, new, narrow = map(db.collection, ["same", "new", "narrow"])
+    for collection in (docs, same):
+        collection.create(metric="hamming", dim=32)
+    docs.upsert([{"id": 1, "vector": bits}, {"id": 2, "text": "a", "chunks": [(0, 1, bits)]}])
+    for copy in (same, new):
+        copy.upsert(pickle.loads(pickle.dumps(list(docs.scan()))))
+    assert list(same.scan()) == list(docs.scan())
+    plain, chunked = new.scan()
+    assert list(plain.vector) == list(chunked.chunks[0].vector) == bits
+
+    narrow.create(dim=1)
+    with pytest.raises(nidusd.InvalidError, match="32"):
+        narrow.upsert(docs.scan())
+    with pytest.raises(nidusd.InvalidError, match="32"):
+        narrow.search(docs.search(bits, include=["vector"])[0].vector)
+
+
+def test_the_views_of_a_dict_are_columns(docs):
+    texts = {"y": "why", "x": "ex"}
+    docs.upsert(ids=texts.keys(), texts=texts.values())
+    assert {record.id: record.text for record in docs.scan()} == texts
+
+
+def test_an_attribute_that_holds_itself_is_invalid(docs):
+    attrs = {}
+    attrs["loop"] = attrs
+    with pytest.raises(nidusd.InvalidError, match="attrs.loop"):
+        docs.upsert(attrs=[attrs])
+
+
+def test_search_many_takes_the_arguments_of_search(db):
+    for name in "ab":
+        db.collection(name).upsert(texts=["word"])
+    query = {"text": "word", "collections": ["b"]}
+    assert db.search_many([query] * 2) == [db.collection("b").search(text="word")] * 2
+    for wrong, message in (({**query, "collection": "a"}, "not both"), ([1, 2], "must be a dict")):
+        with pytest.raises(nidusd.InvalidError, match=message):
+            db.search_many([wrong])

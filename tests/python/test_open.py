@@ -1,6 +1,9 @@
 """`open`, which starts a daemon when there is none."""
 
+import asyncio
+import copy
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -173,3 +176,40 @@ def test_a_program_that_ends_at_once_is_not_started_without_pause(home, status):
     with pytest.raises(nidusd.StartError, match="in time"):
         nidusd.open(home / "store", program=program, timeout=0.2)
     assert len((home / "starts").read_text()) <= 1
+
+
+@pytest.mark.parametrize("reopened", [False, True])
+def test_a_client_leaves_the_daemon_of_a_removed_directory(home, until, reopened):
+    with nidusd.open(home / "store") as db:
+        docs, old = db.collection("docs"), db.info()["pid"]
+        docs.upsert(ids=["old"])
+        shutil.rmtree(home / "store")
+        if reopened:
+            nidusd.open(home / "store").close()
+        assert db.collections() == []
+        docs.upsert(ids=["new"])
+        os.kill(old, signal.SIGTERM)
+        until(lambda: is_gone(old))
+    with nidusd.connect(home / "store") as db:
+        assert [record.id for record in db.collection("docs").scan()] == ["new"]
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))])
+def test_a_copy_makes_its_own_connections_and_starts_its_own_daemon(home, until, clone):
+    with nidusd.open(home / "store") as db:
+        docs, awaited = db.collection("docs"), db.to_async().collection("docs")
+        asyncio.run(awaited.upsert([{}]))
+        assert asyncio.run(clone(awaited).count()) == 1
+        copied, pid = clone(docs), clone(db).info()["pid"]
+        os.kill(pid, signal.SIGTERM)
+        until(lambda: is_gone(pid))
+        assert copied.count() == docs.count() == 1
+
+
+def test_paths_may_start_with_a_tilde_and_flags_be_numbers(home, monkeypatch):
+    monkeypatch.setenv("HOME", str(home))
+    monkeypatch.chdir(home)
+    wrapper(home, 'exec nidusd "$@"')
+    with nidusd.open("~/store", program="~/wrapper", log="~/log", flags=["--threads", 1]) as db:
+        assert nidusd.connect(Path("~/store")).info()["pid"] == db.info()["pid"]
+    assert sorted(os.listdir(home)) == ["log", "store", "wrapper"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Generator, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from . import _records, _search
@@ -20,10 +20,6 @@ if TYPE_CHECKING:
 class _Methods:
     def __init__(self, router: Router) -> None:
         self._router = router
-
-    def close(self) -> None:
-        """Closes the idle connections, so that the daemon can be idle. A later call reconnects."""
-        self._router.close()
 
     def _call(self, method: str) -> Steps[dict[str, Any]]:
         return self._router.call(method, {})
@@ -43,12 +39,12 @@ class _Methods:
         **options: Unpack[SearchOptions],
     ) -> Steps[Hits]:
         """Searches several collections, or the whole store, for one ranking."""
-        query = {"collection": collections, "vector": vector, "text": text, **options}
+        query = {"collections": collections, "vector": vector, "text": text, **options}
         return (yield from _search.search(self._router, [query]))[0]
 
     @operation
     def search_many(self, queries: Iterable[Mapping[str, Any]]) -> Steps[list[Hits]]:
-        """Searches one snapshot with each dict of the protocol's `search` arguments."""
+        """Searches one snapshot with each dict of `search` arguments."""
         return _search.search(self._router, _records.several("queries", queries))
 
     @operation
@@ -107,6 +103,10 @@ class Client(_Methods, Blocking):
         """Names a collection. This sends nothing."""
         return Collection(self._router, name)
 
+    def close(self) -> None:
+        """Closes the idle connections, so that the daemon can be idle. A later call reconnects."""
+        self._router.close()
+
     def to_async(self) -> AsyncClient:
         """Returns an asyncio client that shares this one's connections."""
         return AsyncClient(self._router)
@@ -118,6 +118,11 @@ class Client(_Methods, Blocking):
         self.close()
 
 
+class _Done:
+    def __await__(self) -> Generator[Any, None, None]:
+        yield from ()
+
+
 class AsyncClient(_Methods, Awaiting):
     """A `Client` whose methods are coroutines, but for `collection` and `close`."""
 
@@ -126,9 +131,17 @@ class AsyncClient(_Methods, Awaiting):
         self._opens = opens
         self._gates: dict[asyncio.AbstractEventLoop, asyncio.Semaphore] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_gates": {}}
+
     def collection(self, name: str) -> AsyncCollection:
         """Names a collection. This sends nothing."""
         return AsyncCollection(self._router, name, self)
+
+    def close(self) -> Awaitable[None]:
+        """Closes the idle connections at once, whether or not the result is awaited."""
+        self._router.close()
+        return _Done()
 
     async def _run(self, steps: Steps[R]) -> R:
         """Each call in flight has a socket, so ten thousand tasks must take turns."""

@@ -22,12 +22,16 @@ class Link:
     """Threads share it without a lock, which a fork could leave held: a deque's ends are atomic."""
 
     def __init__(self, path: str | os.PathLike[str], token: str | None) -> None:
-        self.path = os.fspath(path)
+        self.path = os.path.expanduser(path)
         if not os.path.isabs(self.path):
             self.path = os.path.join(os.getcwd(), self.path)
         self.rests_until = 0.0
         self._token = token
         self._idle: deque[Connection] = deque()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy makes its own connections."""
+        return {**vars(self), "_idle": deque(), "rests_until": 0.0}
 
     def is_connected(self) -> bool:
         return bool(self._idle)
@@ -53,10 +57,13 @@ class Link:
         with suppress(IndexError):
             while True:
                 connection = self._idle.pop()
-                if connection.is_usable() and not connection.has_ended():
+                if self._can_reuse(connection):
                     return connection
                 connection.close()
         return None
+
+    def _can_reuse(self, connection: Connection) -> bool:
+        return connection.is_usable() and not connection.has_ended()
 
     def connect(self, deadline: float, patience: float | None) -> Steps[Connection]:
         directory = self._directory()
@@ -64,6 +71,7 @@ class Link:
         connection = None
         try:
             connection = Connection()
+            connection.directory = directory
             yield from connection.connect(path, deadline, patience)
             if directory:
                 info = yield from _greet(connection, "info", {}, deadline, patience)
