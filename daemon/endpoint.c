@@ -6,13 +6,12 @@
 #include "proto/limits.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <libgen.h>
 #include <poll.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -36,14 +35,22 @@ static bool is_same_file(const struct stat *a, const struct stat *b)
 }
 
 /* Between bind and listen a socket looks stale, so daemons that start together take turns. It is
- * only a courtesy: a stranger who holds the lock must not keep us from starting. */
+ * only a courtesy: a stranger who holds the lock must not keep us from starting. The lock is an
+ * abstract socket named for the parent, since a writer keeps its own directory locked. */
 static int lock_parent(const char *path)
 {
     char copy[PATH_MAX];
     (void)snprintf(copy, sizeof copy, "%s", path);
-    const int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    struct stat parent;
+    if (stat(dirname(copy), &parent) != 0)
+        return -1;
+    struct sockaddr_un name = {.sun_family = AF_UNIX};
+    (void)snprintf(name.sun_path + 1, sizeof name.sun_path - 1, "nidusd-turn-%jx-%jx",
+                   (uintmax_t)parent.st_dev, (uintmax_t)parent.st_ino);
+
+    const int fd = new_socket();
     for (int i = 0; fd >= 0 && i < LOCK_ATTEMPTS; i++) {
-        if (flock(fd, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
+        if (bind(fd, (struct sockaddr *)&name, sizeof name) == 0 || errno != EADDRINUSE)
             break;
         poll(NULL, 0, LOCK_RETRY_MILLISECONDS);
     }

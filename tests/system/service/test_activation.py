@@ -186,3 +186,11 @@ def test_an_idle_daemon_releases_the_lock_last(start, root):
         left = sorted(os.listdir(root / "store"))
         assert "nidus.sock" not in left
         assert daemon.wait() == 0 and sorted(os.listdir(root / "store")) == left
+
+
+def test_a_daemon_with_its_socket_in_the_store_does_not_wait_for_its_turn(start, root):
+    for name, flags in (("nidus.sock", []), ("reader.sock", ["--read-only"])):
+        path, trace = root / "store" / name, root / f"{name}.trace"
+        through = ["strace", "--daemonize", "-e", "trace=?poll,ppoll,listen", "-o", trace]
+        start(*flags, "--socket", path, path=path, through=through).await_log("listening on")
+        assert trace.read_text().startswith("listen(")
