@@ -29,7 +29,7 @@ from report import duration, megabytes
 
 ROWS = 25_000
 QUERIES = 100
-REOPENS = 3
+REOPENS = 5
 WORKERS = 4
 LEAST_RECALL = 0.95
 HERE = Path(__file__).resolve().parent
@@ -71,8 +71,13 @@ class Contender:
     inputs: Path
 
     @contextmanager
-    def workers(self, task: str, knob: int, count: int) -> Iterator[tuple[list[int], list[Any]]]:
-        """Gives the pids of the workers and of any daemon, and the findings. All end afterwards."""
+    def workers(
+        self, task: str, knob: int, count: int, owns: bool = True
+    ) -> Iterator[tuple[list[int], list[Any]]]:
+        """Gives the pids of the workers and of a daemon that they own, and the findings.
+
+        All of those end afterwards.
+        """
         command = [ENVIRONMENT / "bin/python", HERE / "python_worker.py", task, self.name]
         command += [str(knob), self.path, self.inputs]
         environment = os.environ | {
@@ -93,13 +98,13 @@ class Contender:
             if not all(lines):
                 raise RuntimeError(f"{self.name} failed to {task}")
             findings = list(map(json.loads, lines))
-            daemons = {found["daemon"] for found in findings} - {None}
+            daemons = {found["daemon"] for found in findings if owns} - {None}
             for pid in daemons:
                 running.callback(_stop, pid)
             yield [*(process.pid for process in processes), *daemons], findings
 
-    def run(self, task: str, knob: int = 0) -> Any:
-        with self.workers(task, knob, 1) as (_, findings):
+    def run(self, task: str, knob: int = 0, owns: bool = True) -> Any:
+        with self.workers(task, knob, 1, owns) as (_, findings):
             return findings[0]
 
 
@@ -144,6 +149,9 @@ def _measure(contender: Contender, right: dict[str, truth.Ids]) -> dict[str, flo
 
     with contender.workers("serve", knob, WORKERS) as (pids, _):
         figures["memory"] = sum(map(_pss, pids))
+        joins = [contender.run("reopen", knob, owns=False)["seconds"] for _ in range(REOPENS)]
+    figures["reopen beside other workers"] = median(joins)
+    report.figure("reopen beside other workers", f"median {duration(median(joins))}")
     report.figure(f"PSS of {WORKERS} workers and any daemon", megabytes(figures["memory"]))
     return figures
 

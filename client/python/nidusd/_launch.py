@@ -19,7 +19,7 @@ from ._link import Link
 from ._steps import Steps, Wait, deadline_after
 from ._types import Path
 
-FIRST_PAUSE = 0.001
+FIRST_PAUSE = 0.0002
 LONGEST_PAUSE = 0.02
 PAUSE_GROWTH = 1.05
 RESTART_PAUSE = 0.25  # from start to start: the lock's holder may be stopping or repairing

@@ -41,9 +41,11 @@ def run_blocking(steps: Steps[R]) -> R:
     try:
         while True:
             wait = next(steps)
+            if wait.descriptor is None:
+                time.sleep(wait.seconds())  # poll rounds up to a millisecond
+                continue
             watch = select.poll()
-            if wait.descriptor is not None:
-                watch.register(wait.descriptor, select.POLLIN | select.POLLOUT * wait.sending)
+            watch.register(wait.descriptor, select.POLLIN | select.POLLOUT * wait.sending)
             watch.poll(wait.seconds() * 1000)
     except StopIteration as end:
         result: R = end.value
