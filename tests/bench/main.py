@@ -9,7 +9,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import corpora
-import numpy as np
 import suite_approximate
 import suite_exact
 import suite_filters
@@ -24,7 +23,7 @@ import suite_text
 import suite_writes
 from driver import Driver
 from harness import Bench
-from numpy.typing import NDArray
+from host import Theft
 from report import Report
 
 SUITES: dict[str, Callable[[Bench], None]] = {
@@ -64,11 +63,6 @@ def _describe_machine(bench: Bench) -> None:
     )
 
 
-def _ticks() -> NDArray[np.int64]:
-    """All cores' time by its use. The last is stolen from a virtual machine, and spoils a p99."""
-    return np.array(Path("/proc/stat").read_text().split()[1:9], np.int64)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
     parser.add_argument("build", type=Path, help="a build directory, with the tests built")
@@ -89,10 +83,9 @@ def main() -> None:
         bench.built_only, bench.plots = options.built_only, options.plots
         _describe_machine(bench)
         for name in options.suites or SUITES:
-            before = _ticks()
+            theft = Theft()
             SUITES[name](bench)
-            spent = _ticks() - before
-            bench.report.figure("time that the host took away", f"{spent[-1] / spent.sum():.1%}")
+            bench.report.figure("time that the host took away", f"{theft.share():.1%}")
     bench.report.summary()
 
 

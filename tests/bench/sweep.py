@@ -10,12 +10,15 @@ from itertools import pairwise
 import numpy as np
 import truth
 from corpora import Dataset, Matrix
+from host import Theft
 from labels import Filter, Labels
 from peer_indexes import Knob
 from truth import Ids
 
 WARM_UP_SHARE = 5  # a timed pass follows a fifth as many other queries
 MOST_EFFORT = 2_000
+MOST_THEFT = 0.03  # a pass that loses more of its time to the host is tried again
+MOST_TRIES = 3
 LEAST_MISS = 1e-4  # keeps the logarithm of a perfect recall finite
 
 
@@ -75,8 +78,14 @@ class Curve:
     points: list[Point] = field(default_factory=list)
 
     def measure(self, effort: int) -> Point:
-        seconds, ids = self.contestant.search(self.task, effort)
-        return Point(effort, self.task.recall(ids), len(ids) / seconds)
+        rate = 0.0
+        for _ in range(MOST_TRIES):
+            theft = Theft()
+            seconds, ids = self.contestant.search(self.task, effort)
+            rate = max(rate, len(ids) / seconds)
+            if theft.share() <= MOST_THEFT:
+                break
+        return Point(effort, self.task.recall(ids), rate)
 
     def around(self, recall: float) -> list[Point]:
         """The points on either side of a recall; one if the first is past it; none if all fail."""
