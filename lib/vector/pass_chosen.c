@@ -1,7 +1,14 @@
 /* The rows that a filter has chosen. They lie apart, so each is asked for well before its turn. */
 #include "vector/pass.h"
 
-enum { LIST_ROWS = 384, SPARSE_SHARE = 512, ROWS_AT_ONCE = 16, LEAD = 16, FINE_LEAD = 8 };
+enum {
+    LIST_ROWS = 384,
+    SPARSE_SHARE = 512,
+    ROWS_AT_ONCE = 16,
+    LEAD = 16,
+    FINE_LEAD = 8,
+    SMALLEST_HEAT = 4
+};
 
 /* Most words have few rows or none, and a branch on how many would be a guess. */
 static inline size_t list_word(uint64_t bits, uint32_t word, uint32_t *rows)
@@ -64,7 +71,7 @@ struct list {
     bool careful; /* some blocks have yet to be checked */
     size_t count;
     uint32_t rows[LIST_ROWS + LEAD];
-    int32_t dots[LIST_ROWS];
+    int32_t dots[LIST_ROWS]; /* a whole number of strips, all of which are read */
 };
 
 static int dot_coarsely(const struct pass *pass, size_t query, struct list *list, nidus_error *err)
@@ -89,26 +96,60 @@ static int dot_coarsely(const struct pass *pass, size_t query, struct list *list
     return NIDUS_OK;
 }
 
-static bool may_pass(const struct pass *pass, size_t query, uint32_t row, int32_t dot, double bar)
+/* Keeps the rows whose high nibbles leave them a chance. */
+static void screen(const struct pass *pass, size_t query, struct list *list)
 {
-    const struct row_facts *facts = pass_row(pass, PLANE_FACTS, row);
-    return bound_at(&pass->probes[query].blunt.coarse_best, terms_of(facts, facts->error), dot) >=
-           bar;
+    const struct row_facts *all = pass_row(pass, PLANE_FACTS, 0);
+    _Alignas(CACHE_LINE) struct tile_terms terms = {0};
+    size_t kept = 0;
+    for (size_t first = 0; first < list->count; first += STRIP_ROWS) {
+        const struct span strip = {.count = (uint32_t)min_u64(list->count - first, STRIP_ROWS)};
+        struct row_facts facts[STRIP_ROWS];
+        for (size_t i = 0; i < STRIP_ROWS; i++)
+            facts[i] = all[list->rows[first + min_u64(i, strip.count - 1)]];
+        pass->scan->kernels->tile_terms(facts, STRIP_ROWS, &terms);
+        uint32_t passed = pass_screen(pass, query, &pass->probes[query].blunt.coarse_best, strip,
+                                      &terms, list->dots + first);
+        for (; passed != 0; passed &= passed - 1, kept++) {
+            const size_t i = first + (size_t)__builtin_ctz(passed);
+            list->rows[kept] = list->rows[i];
+            list->dots[kept] = list->dots[i];
+        }
+    }
+    list->count = kept;
 }
 
-static int refine(const struct pass *pass, size_t query, struct list *list, nidus_error *err)
+/* Moves the most promising row of each of so many heats to the list's end. */
+static void hold_heats(const struct pass *pass, size_t query, struct list *list, size_t heats)
 {
-    const double bar = pass_bar(pass, query);
-    size_t kept = 0;
-    for (size_t i = 0; i < list->count; i++) {
-        list->rows[kept] = list->rows[i];
-        list->dots[kept] = list->dots[i];
-        kept += may_pass(pass, query, list->rows[i], list->dots[i], bar);
+    const struct bound *bound = &pass->probes[query].blunt.coarse_best;
+    const size_t size = list->count / heats - 1;
+    for (size_t heat = 0; heat < heats; heat++) {
+        const size_t place = list->count - 1 - heat;
+        size_t winner = place;
+        double best = -INFINITY;
+        for (size_t i = heat * size; i < (heat + 1) * size; i++) {
+            const struct row_terms terms = terms_of(pass_row(pass, PLANE_FACTS, list->rows[i]), 0);
+            const double estimate = bound_at(bound, terms, list->dots[i]);
+            winner = estimate > best ? i : winner;
+            best = estimate > best ? estimate : best;
+        }
+        const uint32_t row = list->rows[winner];
+        const int32_t dot = list->dots[winner];
+        list->rows[winner] = list->rows[place];
+        list->dots[winner] = list->dots[place];
+        list->rows[place] = row;
+        list->dots[place] = dot;
     }
+}
 
+/* Takes the rows from `first` on out of the list, and offers them by their whole codes. */
+static int refine(const struct pass *pass, size_t query, struct list *list, size_t first,
+                  nidus_error *err)
+{
     int rc = NIDUS_OK;
-    for (size_t i = 0, fetched = 0; rc == NIDUS_OK && i < kept; i++) {
-        for (; fetched < min_u64(kept, i + FINE_LEAD); fetched++) {
+    for (size_t i = first, fetched = first; rc == NIDUS_OK && i < list->count; i++) {
+        for (; fetched < min_u64(list->count, i + FINE_LEAD); fetched++) {
             fetch_row(pass, PLANE_FINE, list->rows[fetched]);
             fetch_row(pass, PLANE_ERRORS, list->rows[fetched]);
         }
@@ -118,18 +159,37 @@ static int refine(const struct pass *pass, size_t query, struct list *list, nidu
             break;
         int32_t dot = 0;
         dot_listed(pass, query, PLANE_FINE, &row, 1, 0, &dot);
+        dot += NIBBLE_STEPS * list->dots[i];
         const float *error = pass_row(pass, PLANE_ERRORS, row);
-        rc = pass_offer(pass, query, list->source, row,
-                        terms_of(pass_row(pass, PLANE_FACTS, row), *error),
-                        NIBBLE_STEPS * list->dots[i] + dot, err);
+        const struct row_terms terms = terms_of(pass_row(pass, PLANE_FACTS, row), *error);
+        if (bound_at(&pass->probes[query].blunt.best, terms, dot) >= pass_bar(pass, query))
+            rc = pass_offer(pass, query, list->source, row, terms, dot, err);
     }
+    list->count = first;
     return rc;
+}
+
+/* While the bar lets most rows by, a few good ones go first to raise it. */
+static int offer_list(const struct pass *pass, size_t query, struct list *list, nidus_error *err)
+{
+    const size_t listed = list->count;
+    const size_t heats = 2 * (size_t)pass->rankings[query].query->k;
+    screen(pass, query, list);
+    if (2 * list->count > listed && list->count >= SMALLEST_HEAT * heats) {
+        hold_heats(pass, query, list, heats);
+        const int rc = refine(pass, query, list, list->count - heats, err);
+        if (rc != NIDUS_OK)
+            return rc;
+        screen(pass, query, list);
+    }
+    return refine(pass, query, list, 0, err);
 }
 
 int pass_over_chosen_nibbles(const struct pass *pass, size_t query, struct span span,
                              nidus_error *err)
 {
     struct list list;
+    memset(list.dots, 0, sizeof list.dots);
     list.source = span.source;
     list.careful = !region_is_checked(pass->probed->planes[PLANE_COARSE]) ||
                    !region_is_checked(pass->probed->planes[PLANE_FACTS]);
@@ -138,7 +198,7 @@ int pass_over_chosen_nibbles(const struct pass *pass, size_t query, struct span 
         list.count = list_chosen(pass->probed, &span, list.rows);
         rc = dot_coarsely(pass, query, &list, err);
         if (rc == NIDUS_OK)
-            rc = refine(pass, query, &list, err);
+            rc = offer_list(pass, query, &list, err);
     }
     return rc;
 }
