@@ -78,8 +78,8 @@ class Contender:
 
         All of those end afterwards.
         """
-        command = [ENVIRONMENT / "bin/python", HERE / "python_worker.py", task, self.name]
-        command += [str(knob), self.path, self.inputs]
+        command: list[str | Path] = [ENVIRONMENT / "bin/python", HERE / "python_worker.py"]
+        command += [task, self.name, str(knob), self.path, self.inputs]
         environment = os.environ | {
             "PATH": f"{self.bench.build}/bin{os.pathsep}{os.environ['PATH']}",
             "PYTHONPATH": str(HERE.parents[1] / "client/python"),
