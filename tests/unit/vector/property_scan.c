@@ -89,12 +89,35 @@ static bool answers_agree(const struct scan *scan, struct trial *trial, size_t f
     return true;
 }
 
+/* The stored sources list the rows that the query accepts, as a filter's index does. */
+static bool chosen_rows_agree(struct scan scan, struct trial *trial, size_t query)
+{
+    struct scan_source sources[CORPUS_PARTS];
+    uint64_t *bits[CORPUS_PARTS];
+    for (uint32_t i = 0; i < scan.source_count; i++) {
+        sources[i] = scan.sources[i];
+        bits[i] = must_allocate((sources[i].rows / 64 + 1) * sizeof **bits);
+        sources[i].chosen = sources[i].vectors != NULL ? bits[i] : NULL;
+        for (uint32_t row = 0; row < sources[i].rows; row++) {
+            const bool is_chosen = (i + row) % trial->moduli[query] == 0;
+            bits[i][row / 64] |= (uint64_t)is_chosen << row % 64;
+            sources[i].chosen_count += is_chosen;
+        }
+    }
+    scan.sources = sources;
+    const bool agrees = answers_agree(&scan, trial, query, 1);
+    for (uint32_t i = 0; i < scan.source_count; i++)
+        free(bits[i]);
+    return agrees;
+}
+
 static bool every_way_agrees(struct scan scan, struct trial *trial, struct pool *pool)
 {
     bool agrees = true;
     for (size_t i = 0; agrees && i < QUERIES; i++) {
         scan.pool = i % 2 == 0 ? pool : NULL;
-        agrees = answers_agree(&scan, trial, i, 1);
+        agrees =
+            answers_agree(&scan, trial, i, 1) && (i % 3 != 0 || chosen_rows_agree(scan, trial, i));
     }
     scan.pool = pool;
     return agrees && answers_agree(&scan, trial, 3, 2) && answers_agree(&scan, trial, 0, QUERIES);
