@@ -25,6 +25,7 @@ from driver import Driver
 from harness import Bench
 from host import Theft
 from report import Report
+from threadpoolctl import threadpool_info
 
 SUITES: dict[str, Callable[[Bench], None]] = {
     "exact": suite_exact.one_thread,
@@ -61,6 +62,8 @@ def _describe_machine(bench: Bench) -> None:
         f"nidus {info['version']} with {info['kernels']} kernels, on {len(os.sched_getaffinity(0))}"
         f" cores of {models[0] if models else system.machine}, Linux {system.release}"
     )
+    blas = {pool["architecture"] for pool in threadpool_info() if pool.get("architecture")}
+    print(f"The peers' OpenBLAS has kernels for {', '.join(sorted(blas))}")
 
 
 def main() -> None:
