@@ -9,7 +9,6 @@
 
 /* Rows to search. They are either stored together, or scattered and found through `locate`. */
 struct scan_source {
-    uint32_t rows;
     const struct region *vectors;
     const struct region *model; /* NULL if the rows have no codes */
     const struct region *planes[CODES_PLANES];
@@ -22,6 +21,8 @@ struct scan_source {
     /* If it is not NULL, a bit for each row: only those that are set are looked at. */
     const uint64_t *chosen;
     uint32_t chosen_count;
+
+    uint32_t rows; /* chosen or not */
 };
 
 struct scan_hit {

@@ -93,7 +93,7 @@ static bool answers_agree(const struct scan *scan, struct trial *trial, size_t f
 static bool chosen_rows_agree(struct scan scan, struct trial *trial, size_t query)
 {
     struct scan_source sources[CORPUS_PARTS];
-    uint64_t *bits[CORPUS_PARTS];
+    uint64_t *bits[CORPUS_PARTS] = {0};
     for (uint32_t i = 0; i < scan.source_count; i++) {
         sources[i] = scan.sources[i];
         bits[i] = must_allocate((sources[i].rows / 64 + 1) * sizeof **bits);
@@ -106,7 +106,7 @@ static bool chosen_rows_agree(struct scan scan, struct trial *trial, size_t quer
     }
     scan.sources = sources;
     const bool agrees = answers_agree(&scan, trial, query, 1);
-    for (uint32_t i = 0; i < scan.source_count; i++)
+    for (uint32_t i = 0; i < CORPUS_PARTS; i++)
         free(bits[i]);
     return agrees;
 }
