@@ -192,5 +192,6 @@ def test_a_daemon_with_its_socket_in_the_store_does_not_wait_for_its_turn(start,
     for name, flags in (("nidus.sock", []), ("reader.sock", ["--read-only"])):
         path, trace = root / "store" / name, root / f"{name}.trace"
         through = ["strace", "--daemonize", "-e", "trace=?poll,ppoll,listen", "-o", trace]
+        through += ["-E", "LSAN_OPTIONS=detect_leaks=0"]  # which cannot run under a tracer
         start(*flags, "--socket", path, path=path, through=through).await_log("listening on")
         assert trace.read_text().startswith("listen(")
