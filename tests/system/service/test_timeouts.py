@@ -4,15 +4,17 @@ import socket
 from random import Random
 
 import pytest
-from harness import Refused, until
+from harness import SANITIZED, Refused, until
 
+SLOWNESS = 5 if SANITIZED else 1  # how much less data makes a read as slow
 PATTERN = "*" + "?" * 100 + "b*"
 SLOW_FILTER = {"$or": [{"prose": {"$glob": PATTERN + str(i) + "*"}} for i in range(1000)]}
 SLOW = {"collection": "slow", "filter": SLOW_FILTER}
 
 
 def load_prose(connection):
-    record = {"vector": [1, 0], "text": "word", "attrs": {"prose": "a" * 100_000}}
+    prose = "a" * (100_000 // SLOWNESS)
+    record = {"vector": [1, 0], "text": "word", "attrs": {"prose": prose}}
     connection.call("upsert", collection="slow", records=[record] * 100)
 
 
@@ -41,7 +43,7 @@ def test_long_scans_and_rankings_time_out(start):
     connection = start("--timeout", "0.1").connect()
     connection.call("create_collection", collection="c", metric="hamming")
     text = " ".join(f"w{i}" for i in range(50))
-    records = [{"vector": random.randbytes(1024), "text": text} for _ in range(10_000)]
+    records = [{"vector": random.randbytes(1024), "text": text} for _ in range(10_000 // SLOWNESS)]
     connection.call("upsert", collection="c", records=records)
     for query in ({"vector": records[0]["vector"]}, {"text": text}):
         expect_timeout(connection, "search_many", queries=[{**query, "k": 1}] * 20_000)

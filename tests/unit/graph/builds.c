@@ -3,7 +3,7 @@
 
 #include "store/part_graph.h"
 
-enum { ROWS = 1000, DIM = FIXTURE_DIM, ENDLESS_ROWS = 40000 };
+enum { ROWS = 1000, DIM = FIXTURE_DIM, ENDLESS_ROWS = IS_SANITIZED ? 8000 : 40000 };
 
 static void configure(nidus_store *store, const char *collection, nidus_settings settings)
 {
