@@ -14,6 +14,8 @@ enum { WORTH_A_PAUSE = 64 << 10, WORTH_INTERRUPTING = 4 << 20 };
 #define SHORT_AGE SECOND
 #define LONG_AGE (30 * SECOND)
 
+enum { FILES_PER_PATIENCE = 16 };
+
 bool checkpoint_is_due(const nidus_store *store, const nidus_snapshot *snapshot, unsigned factor)
 {
     return snapshot->seq > snapshot->manifest->facts.seq &&
@@ -249,14 +251,23 @@ int checkpoint_close(struct writer *writer, nidus_error *err)
     return rc;
 }
 
-static uint64_t due_time(struct writer *writer)
+/* Nothing merges the segments that appear during a merge, and each costs every search and every
+ * write. So the more there are, the longer the next one waits. */
+static uint64_t patience_of(struct writer *writer)
 {
+    const uint64_t output = atomic_load(&writer->merge_output);
+    return output == 0 ? 1 : 1 + (atomic_load(&writer->next_file) - output) / FILES_PER_PATIENCE;
+}
+
+uint64_t checkpoint_due_time(struct writer *writer)
+{
+    const uint64_t patience = patience_of(writer);
     nidus_snapshot *snapshot = store_current(writer->store);
     const uint64_t gain = gain_of(snapshot);
     const uint64_t pause = gain >= WORTH_A_PAUSE ? SHORT_PAUSE : LONG_PAUSE;
     const uint64_t age = gain >= WORTH_INTERRUPTING ? SHORT_AGE : LONG_AGE;
-    uint64_t due = min_u64(atomic_load(&writer->last_commit_time) + pause,
-                           atomic_load(&writer->first_commit_time) + age);
+    uint64_t due = min_u64(atomic_load(&writer->last_commit_time) + pause * patience,
+                           atomic_load(&writer->first_commit_time) + age * patience);
     if (checkpoint_is_due(writer->store, snapshot, 1))
         due = 0;
     else if (!checkpoint_is_due(writer->store, snapshot, 0))
@@ -280,7 +291,7 @@ static bool is_waiting_for_room(struct writer *writer)
 uint64_t checkpointer_step(void *writer)
 {
     const bool waiting = is_waiting_for_room(writer);
-    const uint64_t due = due_time(writer);
+    const uint64_t due = checkpoint_due_time(writer);
     const uint64_t now = clock_now();
     if (due > now)
         return due == WORKER_IDLE && !waiting ? due : min_u64(due, now + SHORT_PAUSE);

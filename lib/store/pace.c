@@ -4,9 +4,9 @@
  * Once too many have arrived during one merge, each record that is added to such a collection is
  * delayed, and the more the further it is behind. The load settles at the pace of the build.
  *
- * Extending an inverted file costs nearly as much as building it, so a fixed limit would make a
- * load take ever longer for each row. There the limit grows to as many rows as came before the
- * merge.
+ * A merge rewrites the index that it extends, so with a fixed limit a load would take ever longer
+ * for each row. The limit therefore grows with the rows that came before the merge. Extending an
+ * inverted file costs nearly as much as building it, so there it grows fastest, and without end.
  */
 #include "store/writer.h"
 
@@ -14,6 +14,8 @@
 
 #define DELAY_AT_TWICE_THE_LIMIT 100000.0 /* nanoseconds for each record */
 #define LOOK_EVERY (20 * MILLISECOND)
+
+enum { GRAPH_ROWS_PER_WAITING = 4, MOST_GRAPH_LIMITS = 8 };
 
 /* The vectors in parts that are newer than the running merge, and so have no index. */
 static uint64_t backlog_of(const struct collection *collection, uint64_t merge_output)
@@ -27,6 +29,13 @@ static uint64_t backlog_of(const struct collection *collection, uint64_t merge_o
     return rows;
 }
 
+static uint64_t limit_of(const struct collection *collection, uint64_t older, uint64_t least)
+{
+    if (collection->settings.index == NIDUS_INDEX_IVF)
+        return max_u64(least, older);
+    return max_u64(least, min_u64(older / GRAPH_ROWS_PER_WAITING, MOST_GRAPH_LIMITS * least));
+}
+
 static double delay_of(const struct writer *writer, const nidus_snapshot *snapshot,
                        const nidus_op *op, uint64_t merge_output)
 {
@@ -36,10 +45,9 @@ static double delay_of(const struct writer *writer, const nidus_snapshot *snapsh
     if (collection == NULL || !indexing_is_wanted(collection))
         return 0;
     const uint64_t backlog = backlog_of(collection, merge_output);
-    const uint64_t older =
-        collection->settings.index == NIDUS_INDEX_IVF ? collection_rows(collection) - backlog : 0;
-    const double share =
-        (double)backlog / (double)max_u64(writer->store->tuning.backlog_rows, older);
+    const uint64_t limit = limit_of(collection, collection_rows(collection) - backlog,
+                                    writer->store->tuning.backlog_rows);
+    const double share = (double)backlog / (double)limit;
     return share > 1 ? (share - 1) * DELAY_AT_TWICE_THE_LIMIT * (double)op->length : 0;
 }
 

@@ -186,6 +186,8 @@ int checkpoint_run(struct writer *writer, unsigned factor, nidus_error *err);
 
 /* The last act of a writer: leaves a manifest that says where the commits end. */
 int checkpoint_close(struct writer *writer, nidus_error *err);
+/* When the log is to be checkpointed if no commit comes first, or WORKER_IDLE. */
+uint64_t checkpoint_due_time(struct writer *writer);
 uint64_t checkpointer_step(void *writer);
 
 /* ---- merge.c ---- */

@@ -178,6 +178,58 @@ START_TEST(writes_are_slowed_only_while_they_outrun_a_merge)
 }
 END_TEST
 
+/* With a fixed limit, a long load would link most of its rows more than once. */
+START_TEST(the_limit_grows_with_the_collection_up_to_a_bound)
+{
+    enum { LEAST = 10 };
+    static const struct {
+        uint32_t older;
+        uint32_t limit;
+    } cases[] = {{20, LEAST}, {200, 50}, {1000, 8 * LEAST}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct cloud *cloud = cloud_new(hnsw(NIDUS_COSINE, FIXTURE_DIM), ROWS, 1);
+        struct writer *writer = cloud->store->writer;
+        cloud->store->tuning.backlog_rows = LEAST;
+        struct records records = records_new(0, 1, 0);
+        nidus_op op = upsert_op(CLOUD, &records);
+        nidus_commit *commits[] = {&(nidus_commit){.ops = &op, .length = 1}};
+        cloud_put(cloud, 0, cases[i].older);
+        checkpoint(cloud->store);
+        atomic_store(&writer->merge_output, atomic_fetch_add(&writer->next_file, 1));
+        cloud_put(cloud, cases[i].older, cases[i].limit);
+        checkpoint(cloud->store);
+        ck_assert_uint_eq(pace_delay(writer, commits, 1), 0);
+        cloud_put(cloud, cases[i].older + cases[i].limit, 1);
+        checkpoint(cloud->store);
+        ck_assert_uint_gt(pace_delay(writer, commits, 1), 0);
+        atomic_store(&writer->merge_output, 0);
+        records_free(&records);
+        cloud_free(cloud);
+    }
+}
+END_TEST
+
+START_TEST(checkpoints_grow_rarer_while_a_merge_lasts)
+{
+    struct cloud *cloud = cloud_new(hnsw(NIDUS_COSINE, DIM), ROWS, 1);
+    struct writer *writer = cloud->store->writer;
+    cloud_put(cloud, 0, 1);
+    const uint64_t usual = checkpoint_due_time(writer);
+    atomic_store(&writer->merge_output, atomic_fetch_add(&writer->next_file, 1));
+    ck_assert_uint_eq(checkpoint_due_time(writer), usual);
+    atomic_fetch_add(&writer->next_file, 100);
+    ck_assert_uint_gt(checkpoint_due_time(writer), usual);
+
+    const uint64_t records = cloud->store->tuning.checkpoint_records;
+    cloud->store->tuning.checkpoint_records = 1;
+    ck_assert_uint_eq(checkpoint_due_time(writer), 0); /* a full log never waits */
+    cloud->store->tuning.checkpoint_records = records;
+    atomic_store(&writer->merge_output, 0);
+    ck_assert_uint_eq(checkpoint_due_time(writer), usual);
+    cloud_free(cloud);
+}
+END_TEST
+
 START_TEST(a_batch_of_unlike_queries_gives_what_each_gives_alone)
 {
     enum { COUNT = 120, RUN = 10 };
@@ -234,4 +286,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_old_graphs_serve_until_configure_has_built_the_new);
     tcase_add_test(tests, auto_has_a_graph_only_above_its_threshold);
     tcase_add_test(tests, writes_are_slowed_only_while_they_outrun_a_merge);
+    tcase_add_test(tests, the_limit_grows_with_the_collection_up_to_a_bound);
+    tcase_add_test(tests, checkpoints_grow_rarer_while_a_merge_lasts);
 }
