@@ -13,6 +13,8 @@ static int run_stages(struct draft *draft, const struct graph *old, nidus_error 
     if (rc == NIDUS_OK)
         rc = choose_precision(draft, &trials, err);
     if (rc == NIDUS_OK)
+        rc = choose_sketches(draft, &trials, err);
+    if (rc == NIDUS_OK)
         rc = inherit_links(draft, old, err);
     if (rc == NIDUS_OK)
         rc = link_nodes(draft, err);
@@ -22,8 +24,6 @@ static int run_stages(struct draft *draft, const struct graph *old, nidus_error 
     }
     if (rc == NIDUS_OK)
         rc = choose_outposts(draft, err);
-    if (rc == NIDUS_OK)
-        rc = choose_sketches(draft, &trials, err);
     if (rc == NIDUS_OK)
         rc = calibrate(draft, &trials, err);
     trials_free(&trials);

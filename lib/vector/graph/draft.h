@@ -100,6 +100,8 @@ double draft_length(const struct draft *draft, uint32_t row);
 
 /* ---- The stages, in order ---- */
 
+int choose_sketches(struct draft *draft, const struct trials *trials, nidus_error *err);
+
 /* `old` may be NULL. */
 int inherit_links(struct draft *draft, const struct graph *old, nidus_error *err);
 
@@ -109,9 +111,6 @@ int link_nodes(struct draft *draft, nidus_error *err);
 /* Adds links to the nodes that a walk toward them does not find. */
 int mend_strays(struct draft *draft, nidus_error *err);
 int choose_outposts(struct draft *draft, nidus_error *err);
-
-/* Only searches use them. Links are chosen on the whole codes, which are more exact. */
-int choose_sketches(struct draft *draft, const struct trials *trials, nidus_error *err);
 
 int calibrate(struct draft *draft, const struct trials *trials, nidus_error *err);
 

@@ -132,6 +132,26 @@ static int by_path(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
+/* Makes candidates of the pool, and returns how many. Sketches only propose them. */
+static size_t gather_candidates(const struct draft *draft, struct hand *hand, uint32_t node)
+{
+    struct walk *walk = &hand->walk;
+    size_t count = 0;
+    for (size_t i = 0; i < walk->pool.count; i++) {
+        hand->candidates[count] = walk->pool.keys[i];
+        hand->rows[count] = key_row(walk->pool.keys[i]);
+        count += hand->rows[count] != node;
+    }
+    if (walk_is_on_sketches(walk)) {
+        const struct space *whole = &draft->graph.space;
+        walk->sight = walk->whole;
+        space_prefetch(whole, walk->precision, hand->rows, count);
+        space_measure(whole, walk->precision, &walk->sight, hand->rows, count, hand->candidates);
+        keys_order(hand->candidates, count);
+    }
+    return count;
+}
+
 static int propose(struct draft *draft, struct hand *hand, void *context, size_t turn)
 {
     const struct batch *batch = context;
@@ -140,6 +160,8 @@ static int propose(struct draft *draft, struct hand *hand, void *context, size_t
     struct walk *walk = &hand->walk;
     uint32_t layer = linked_layers(draft, batch, node);
     int rc = draft_begin_walk(draft, hand, node);
+    if (rc == NIDUS_OK && layer == 1)
+        walk_try_sketches(walk);
     if (rc == NIDUS_OK && layer > 0)
         rc = walk_meet(walk, batch->routes[turn].last, &hand->err);
     if (rc == NIDUS_OK && draft->states[node] == NODE_FRAYED)
@@ -150,10 +172,7 @@ static int propose(struct draft *draft, struct hand *hand, void *context, size_t
         rc = walk_run(walk, layer,
                       (struct reach){max_u64(draft->head->settings.ef_construction, degree), 0},
                       &hand->err);
-        size_t count = 0;
-        for (size_t i = 0; i < walk->pool.count; i++)
-            if (key_row(walk->pool.keys[i]) != node)
-                hand->candidates[count++] = walk->pool.keys[i];
+        const size_t count = gather_candidates(draft, hand, node);
         choose_links(draft, hand, node, count, degree, proposal_of(draft, batch, item, layer),
                      degree);
         if (layer > 0)

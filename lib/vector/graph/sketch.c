@@ -79,14 +79,10 @@ struct shadow sketch_project(const struct sketch *sketch, const struct space *wh
                            whole->kernels->dot(out, out, dim)};
 }
 
-bool sketch_aim(const struct sketch *sketch, const struct space *whole, const struct sight *aimed,
-                struct sight *out)
+static bool aim(const struct sketch *sketch, const struct space *whole, const struct sight *aimed,
+                double scale, double shift, struct sight *out)
 {
     const struct sketch_head *head = sketch->head;
-    const double scale =
-        whole->metric == NIDUS_DOT ? sqrt(aimed->scorer.query_square) / head->row_length : 1;
-    const double shift =
-        whole->metric == NIDUS_EUCLIDEAN ? 0 : aimed->lift - scale * head->centre_length;
     float projected[SKETCH_MOST_DIM];
     const struct shadow shadow =
         sketch_project(sketch, whole, aimed->codes, aimed->gain, shift, projected);
@@ -109,4 +105,21 @@ bool sketch_aim(const struct sketch *sketch, const struct space *whole, const st
         .length = sqrt(shadow.kept),
     };
     return true;
+}
+
+bool sketch_aim(const struct sketch *sketch, const struct space *whole, const struct sight *aimed,
+                struct sight *out)
+{
+    const struct sketch_head *head = sketch->head;
+    const double scale =
+        whole->metric == NIDUS_DOT ? sqrt(aimed->scorer.query_square) / head->row_length : 1;
+    const double shift =
+        whole->metric == NIDUS_EUCLIDEAN ? 0 : aimed->lift - scale * head->centre_length;
+    return aim(sketch, whole, aimed, scale, shift, out);
+}
+
+bool sketch_aim_at_row(const struct sketch *sketch, const struct space *whole,
+                       const struct sight *aimed, struct sight *out)
+{
+    return aim(sketch, whole, aimed, 1, 0, out);
 }

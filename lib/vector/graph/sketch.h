@@ -58,6 +58,10 @@ static inline double shadow_lost(struct shadow shadow)
 bool sketch_aim(const struct sketch *sketch, const struct space *whole, const struct sight *aimed,
                 struct sight *out);
 
+/* The same for a sight whose codes are a row's, and so stand for its residual. */
+bool sketch_aim_at_row(const struct sketch *sketch, const struct space *whole,
+                       const struct sight *aimed, struct sight *out);
+
 /* What a key's merit may be off by, for its rounding and for what the query has lost. It is often
  * more. */
 static inline double sketch_least_error(const struct space *sketches, const struct sight *sight,

@@ -112,6 +112,18 @@ void walk_aim(struct walk *walk, const void *query, bool may_use_sketches)
         walk->sight.to_distance = 0; /* its merits are whole */
 }
 
+void walk_try_sketches(struct walk *walk)
+{
+    const struct graph *graph = walk->graph;
+    struct sight sketched = {.codes = walk->sight.codes + code_room(&graph->space)};
+    if (graph->sketch.head == NULL ||
+        !sketch_aim_at_row(&graph->sketch, &graph->space, &walk->sight, &sketched))
+        return;
+    walk->whole = walk->sight;
+    walk->sight = sketched;
+    use_space(walk, &graph->sketch.space);
+}
+
 int walk_meet(struct walk *walk, uint32_t node, nidus_error *err)
 {
     if (walk_has_met(walk, node))

@@ -61,6 +61,10 @@ void walk_free(struct walk *walk);
 int walk_begin(struct walk *walk, const struct graph *graph, nidus_error *err);
 void walk_aim(struct walk *walk, const void *query, bool may_use_sketches);
 
+/* Moves a walk that has met nothing, and whose sight is a row's, to the sketches if they will do.
+ */
+void walk_try_sketches(struct walk *walk);
+
 static inline bool walk_is_on_sketches(const struct walk *walk)
 {
     return walk->space != &walk->graph->space;
