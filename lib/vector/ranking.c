@@ -77,6 +77,24 @@ static int admit(const struct ranking *ranking, struct scan_hit hit, bool *admit
     return query->accept(query->context, hit.source, hit.row, admitted, err);
 }
 
+/* Where nearly all of them will be hits, no order would spare any. */
+static int score_in_turn(struct ranking *ranking, nidus_error *err)
+{
+    const struct scan_source *sources = ranking->scan->sources;
+    struct heap *waiting = &ranking->waiting;
+    int rc = NIDUS_OK;
+    for (size_t i = 0; rc == NIDUS_OK && i < waiting->count; i++) {
+        struct scan_hit hit = waiting->items[i];
+        const struct scan_hit *next = &waiting->items[min_u64(i + 1, waiting->count - 1)];
+        source_prefetch(&sources[next->source], &ranking->scorer, next->row, PREFETCH_BYTES);
+        rc = source_score(&sources[hit.source], &ranking->scorer, hit.row, &hit.score, err);
+        if (rc == NIDUS_OK)
+            add_and_raise_bar(ranking, &ranking->hits, hit);
+    }
+    waiting->count = 0;
+    return rc;
+}
+
 /* Scores the waiting rows, most promising first, until the bar has passed the rest. */
 static int score_waiting(struct ranking *ranking, nidus_error *err)
 {
@@ -161,7 +179,8 @@ int ranking_finish(struct ranking *ranking, nidus_error *err)
     if (query->per_owner > 0)
         raise_bar(ranking, leaders_settle(&ranking->worst_cases.leaders));
     drop_passed(ranking);
-    const int rc = score_waiting(ranking, err);
+    const bool most_are_hits = ranking->waiting.count <= (size_t)query->k + query->k / 8;
+    const int rc = most_are_hits ? score_in_turn(ranking, err) : score_waiting(ranking, err);
     if (rc != NIDUS_OK)
         return rc;
     if (query->per_owner > 0) {

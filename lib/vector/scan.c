@@ -15,6 +15,7 @@ enum {
     CHUNK_BYTES = 1 << 20,
     FEWEST_CHUNKS = 16,      /* so that threads finish at about the same time */
     ROW_OVERHEAD_BYTES = 64, /* reading these takes as long as the work on any row */
+    HIT_BYTES = 4 << 10,     /* and these as long as a ranking is locked for each hit */
     SEAT_BYTES = 2 << 20     /* reading these takes longer than waking a helper */
 };
 
@@ -148,7 +149,9 @@ static int sweep_rows(struct sweep *sweep)
     sweep->chunk_rows = round_up(divide_up(sweep->rows, chunks), STRIP_ROWS);
     sweep->chunk_count = divide_up(sweep->rows, sweep->chunk_rows);
     sweep->backward = chunks > 1 && take_turn_backward();
-    return share_out(sweep, sweep->chunk_count, bytes, scan_chunks);
+    const bool helpers_would_queue =
+        sweep->query_count == 1 && (uint64_t)sweep->rankings->query->k * HIT_BYTES > bytes;
+    return share_out(sweep, helpers_would_queue ? 1 : sweep->chunk_count, bytes, scan_chunks);
 }
 
 /* How many of the queries go in the next block. */
