@@ -1,11 +1,9 @@
 #include "daemon/args.h"
 
-#include <assert.h>
-#include <endian.h>
-#include <inttypes.h>
-#include <math.h>
+#include "proto/components.h"
 
-#define LARGEST_COMPONENT 1e15
+#include <assert.h>
+#include <inttypes.h>
 
 static_assert(PARAM_COUNT <= 64, "each param needs a bit of a uint64_t");
 
@@ -192,33 +190,19 @@ bool args_ids(const struct args *args, const nidus_id **ids, size_t *count)
     return true;
 }
 
-static bool refuse_component(const struct args *args, size_t index, const struct wire_value *item)
+static bool refuse_component(const struct args *args, struct wire_value list, size_t index)
 {
     struct failure *failure = &args->request->failure;
     const struct place *place = PLACE_ITEM(ARGS_PLACE(args, PARAM_VECTOR), index);
+    const uint8_t *at = list.body;
+    for (size_t i = 0; i < index; i++)
+        at = wire_skip(at);
+    const struct wire_value item = wire_read(at);
     double number = 0;
-    if (!wire_number(item, &number))
-        return failure_wrong_type(failure, place, "a number", item->type);
+    if (!wire_number(&item, &number))
+        return failure_wrong_type(failure, place, "a number", item.type);
     return failure_set(failure, PROTO_INVALID, place,
                        "is %.17g; components must be finite and at most 1e15 in size", number);
-}
-
-static bool convert_components(const struct args *args, struct wire_value list, uint32_t *out)
-{
-    const uint8_t *at = list.body;
-    for (size_t i = 0; i < list.length; i++) {
-        const struct wire_value item = wire_read(at);
-        double number = 0;
-        if (!wire_number(&item, &number) || !(fabs(number) <= LARGEST_COMPONENT))
-            return refuse_component(args, i, &item);
-        const union {
-            float value;
-            uint32_t bits;
-        } component = {.value = (float)number};
-        out[i] = htole32(component.bits);
-        at = item.body;
-    }
-    return true;
 }
 
 bool args_vector(const struct args *args, nidus_vector *out)
@@ -229,10 +213,12 @@ bool args_vector(const struct args *args, nidus_vector *out)
     if (value.type != WIRE_LIST)
         return true;
 
-    uint32_t *components = request_allocate(args->request, value.length, sizeof *components);
-    *out =
-        (nidus_vector){.bytes = {components, value.length * sizeof *components}, .unpacked = true};
-    return components != NULL && convert_components(args, value, components);
+    uint8_t *bin = request_allocate(args->request, value.length, sizeof(float));
+    if (bin == NULL)
+        return false;
+    *out = (nidus_vector){.bytes = {bin, value.length * sizeof(float)}, .unpacked = true};
+    const size_t legal = components_to_bin(value, false, bin);
+    return legal == value.length || refuse_component(args, value, legal);
 }
 
 static bool add_field(struct failure *failure, struct wire_value name, const struct place *place,

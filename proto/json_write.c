@@ -1,13 +1,11 @@
 /* MessagePack to JSON. The recursion is bounded by the depth that frame_scan allows. */
 #include "proto/json.h"
 
+#include "proto/components.h"
 #include "proto/json_number.h"
 #include "proto/json_text.h"
 
-#include <endian.h>
-#include <limits.h>
 #include <stdio.h>
-#include <string.h>
 
 struct writer {
     struct sink *out;
@@ -37,25 +35,14 @@ struct wire_value json_member(const uint8_t *map, const char *key)
     return at != NULL ? wire_read(at) : (struct wire_value){.type = WIRE_NIL};
 }
 
-static void write_floats(struct sink *out, struct wire_value vector)
-{
-    for (size_t at = 0; at < vector.length; at += sizeof(float)) {
-        uint32_t bits;
-        float component;
-        memcpy(&bits, vector.body + at, sizeof bits);
-        bits = le32toh(bits);
-        memcpy(&component, &bits, sizeof component);
-        sink_text(out, at > 0 ? "," : "");
-        json_write_float(out, component);
-    }
-}
-
-static void write_bits(struct sink *out, struct wire_value vector, size_t dim)
+static void write_components(struct sink *out, const uint8_t *bin, size_t dim, bool has_bits)
 {
     for (size_t i = 0; i < dim; i++) {
-        const bool set = (vector.body[i / CHAR_BIT] & 0x80 >> i % CHAR_BIT) != 0;
         sink_text(out, i > 0 ? "," : "");
-        sink_text(out, set ? "1" : "0");
+        if (has_bits)
+            sink_text(out, components_bit(bin, i) ? "1" : "0");
+        else
+            json_write_float(out, components_float(bin, i));
     }
 }
 
@@ -63,11 +50,10 @@ static void write_vector(struct writer *writer, const uint8_t *record, struct wi
 {
     const size_t dim = writer->vectors->dim_of(writer->vectors->context,
                                                json_member(record, "collection"), vector.length);
+    const bool has_bits = vector.length == components_bin_size(dim, true);
     sink_text(writer->out, "[");
-    if (dim > 0 && vector.length == (dim + CHAR_BIT - 1) / CHAR_BIT)
-        write_bits(writer->out, vector, dim);
-    else if (dim > 0 && vector.length == dim * sizeof(float))
-        write_floats(writer->out, vector);
+    if (dim > 0 && vector.length == components_bin_size(dim, has_bits))
+        write_components(writer->out, vector.body, dim, has_bits);
     else
         writer->problem = "a vector is of no known kind";
     sink_text(writer->out, "]");

@@ -2,8 +2,8 @@
 #include "client/cli/arguments.h"
 #include "client/cli/read/source.h"
 #include "client/cli/table.h"
+#include "proto/components.h"
 
-#include <endian.h>
 #include <limits.h>
 #include <math.h>
 #include <stdio.h>
@@ -90,27 +90,6 @@ static enum status get_vector(struct cli *cli, const char *collection, const cha
     return STATUS_OK;
 }
 
-static enum status no_record(const char *id)
-{
-    return cli_fail(STATUS_NOT_FOUND, "there is no record \"%s\"", id);
-}
-
-static enum status pack_vector_from_named(struct cli *cli, const char *id, struct sink *args)
-{
-    for (size_t i = 0; i < cli->operand_count; i++) {
-        struct wire_value vector = {.type = WIRE_NIL};
-        const enum status status = get_vector(cli, cli->operands[i], id, &vector);
-        if (status != STATUS_OK)
-            return status;
-        if (vector.type == WIRE_NIL)
-            continue;
-        /* The bytes go back as they came, so it does not matter if they are floats or bits. */
-        pack_binary(args, vector.body, vector.length);
-        return STATUS_OK;
-    }
-    return no_record(id);
-}
-
 /* As a list, since the bin would also fit collections of other dimensions with as many bytes. */
 static void pack_components(struct wire_value vector, const uint8_t *description, struct sink *args)
 {
@@ -122,22 +101,40 @@ static void pack_components(struct wire_value vector, const uint8_t *description
         count = (size_t)dim.integer;
     pack_list(args, count);
     for (size_t i = 0; i < count; i++) {
-        if (has_bits) {
-            pack_unsigned(args, (vector.body[i / CHAR_BIT] & 0x80 >> i % CHAR_BIT) != 0);
-            continue;
-        }
-        union {
-            uint32_t bits;
-            float value;
-        } component;
-        memcpy(&component, vector.body + i * sizeof component, sizeof component);
-        component.bits = le32toh(component.bits);
-        pack_double(args, component.value);
+        if (has_bits)
+            pack_unsigned(args, components_bit(vector.body, i));
+        else
+            pack_double(args, components_float(vector.body, i));
     }
 }
 
-static enum status pack_vector_from_listed(struct cli *cli, const uint8_t *listing, const char *id,
-                                           struct sink *args)
+/* Gives the collections to look in, shaped as the result of `collections`. Those that the user
+ * named have only a name. It is a copy, since each later call replaces the result. */
+static enum status list_collections(struct cli *cli, struct sink *listing)
+{
+    if (cli->operand_count > 0) {
+        pack_map(listing, 1);
+        pack_text(listing, "collections");
+        pack_list(listing, cli->operand_count);
+        for (size_t i = 0; i < cli->operand_count; i++) {
+            pack_map(listing, 1);
+            pack_text(listing, "name");
+            pack_text(listing, cli->operands[i]);
+        }
+    } else {
+        struct arguments none = arguments_about(NULL);
+        const enum status status = arguments_call(cli, "collections", &none);
+        if (status != STATUS_OK)
+            return status;
+        size_t size = 0;
+        const uint8_t *result = nidus_client_result(cli->client, &size);
+        sink_append(listing, result, size);
+    }
+    return listing->failed ? cli_no_memory() : STATUS_OK;
+}
+
+static enum status pack_first_found(struct cli *cli, const uint8_t *listing, const char *id,
+                                    struct sink *args)
 {
     const struct wire_value all = json_member(listing, "collections");
     const uint8_t *each = all.body;
@@ -153,28 +150,22 @@ static enum status pack_vector_from_listed(struct cli *cli, const uint8_t *listi
             return status;
         if (vector.type == WIRE_NIL)
             continue;
-        pack_components(vector, each, args);
+        /* Named collections must agree, so the bytes can go back as they came, floats or bits. */
+        if (cli->operand_count > 0)
+            pack_binary(args, vector.body, vector.length);
+        else
+            pack_components(vector, each, args);
         return STATUS_OK;
     }
-    return no_record(id);
+    return cli_fail(STATUS_NOT_FOUND, "there is no record \"%s\"", id);
 }
 
 static enum status pack_vector_of(struct cli *cli, const char *id, struct sink *args)
 {
-    if (cli->operand_count > 0)
-        return pack_vector_from_named(cli, id, args);
-    struct arguments none = arguments_about(NULL);
-    enum status status = arguments_call(cli, "collections", &none);
-    if (status != STATUS_OK)
-        return status;
-
-    /* A copy, since each later call replaces the result. */
     struct sink listing = {0};
-    size_t size = 0;
-    const uint8_t *result = nidus_client_result(cli->client, &size);
-    sink_append(&listing, result, size);
-    status =
-        listing.failed ? cli_no_memory() : pack_vector_from_listed(cli, listing.data, id, args);
+    enum status status = list_collections(cli, &listing);
+    if (status == STATUS_OK)
+        status = pack_first_found(cli, listing.data, id, args);
     sink_free(&listing);
     return status;
 }

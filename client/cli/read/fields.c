@@ -3,14 +3,10 @@
 #include "client/cli/read/json_loose.h"
 #include "client/cli/read/python_literal.h"
 #include "client/cli/read/vector_text.h"
+#include "proto/components.h"
 #include "proto/limits.h"
 
-#include <endian.h>
-#include <limits.h>
-#include <math.h>
 #include <string.h>
-
-#define LARGEST_COMPONENT 1e15
 
 enum { FEWEST_SUSPECT_NUMBERS = 32 };
 
@@ -127,33 +123,13 @@ bool fields_have_bulky_chunks(const struct fields *fields)
 /* False if the daemon would refuse a component. */
 static bool pack_as_bin(struct wire_value list, bool has_bits, struct sink *out)
 {
-    const size_t dim = list.length;
-    const size_t size = has_bits ? (dim + CHAR_BIT - 1) / CHAR_BIT : dim * sizeof(float);
+    const size_t size = components_bin_size(list.length, has_bits);
     pack_binary_header(out, size);
     uint8_t *bin = sink_reserve(out, size);
     if (bin == NULL)
         return false;
-    memset(bin, 0, size);
     out->size += size;
-    const uint8_t *at = list.body;
-    for (size_t i = 0; i < dim; i++) {
-        const struct wire_value item = wire_read(at);
-        double number = 0;
-        if (!wire_number(&item, &number) || fabs(number) > LARGEST_COMPONENT)
-            return false;
-        const union {
-            float value;
-            uint32_t bits;
-        } component = {.value = (float)number};
-        if (!has_bits)
-            memcpy(bin + i * sizeof(float), &(uint32_t){htole32(component.bits)}, sizeof(float));
-        else if (component.value == 1)
-            bin[i / CHAR_BIT] |= 0x80 >> i % CHAR_BIT;
-        else if (component.value != 0)
-            return false;
-        at = item.body;
-    }
-    return true;
+    return components_to_bin(list, has_bits, bin) == list.length;
 }
 
 /* Two lists stay lists. The first does, since a bin of bits cannot tell its dimension. So does the
