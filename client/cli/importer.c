@@ -33,6 +33,7 @@ static enum status apply_settings(struct importer *importer, const struct source
     }
     enum status status = arguments_call(cli, "create_collection", &create);
     importer->has_settings |= status == STATUS_OK;
+    importer->knows_metric = false; /* the collection may have been missing until now */
 
     const uint8_t *meta = json_find(settings, "meta");
     if (status == STATUS_OK && meta != NULL) {
@@ -55,6 +56,7 @@ static enum status describe(struct importer *importer)
         return cli_check(cli, code);
     const struct wire_value metric = json_member(nidus_client_result(cli->client, NULL), "metric");
     importer->is_hamming = wire_equals(&metric, "hamming");
+    importer->knows_metric = true;
     return STATUS_OK;
 }
 
@@ -70,7 +72,7 @@ static enum status describe_once(struct importer *importer)
 
 static enum status shrink_chunks(struct importer *importer, struct fields *fields)
 {
-    const enum status status = describe(importer);
+    const enum status status = importer->knows_metric ? STATUS_OK : describe(importer);
     return status == STATUS_OK ? fields_shrink_chunks(fields, importer->is_hamming) : status;
 }
 

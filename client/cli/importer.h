@@ -31,6 +31,7 @@ struct importer {
     bool ids_used_up;
     bool is_described;
     uint64_t records_before; /* in the collection */
+    bool knows_metric;
     bool is_hamming;
     struct sink record;
 };

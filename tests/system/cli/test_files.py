@@ -306,3 +306,8 @@ def test_chunks_that_are_sent_packed_are_stored_and_refused_like_any_others(shel
         few = shell.refuse("a.jsonl", line_of([good, good, fault]), *options)
         assert "chunks[2]" in few
         assert shell.refuse("a.jsonl", line_of([good, good] + [fault, good] * 250), *options) == few
+
+
+def test_the_metric_is_asked_for_once_however_many_records_are_sent_packed(shell):
+    shell.run("import", "c", given=2 * line_of([json.dumps([0.5] * 1000)] * 450).encode())
+    assert 'nidus_requests_total{method="describe"} 1\n' in shell.connection.call("metrics")["text"]
