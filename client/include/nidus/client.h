@@ -56,7 +56,7 @@ enum nidus_client_code {
     NIDUS_CLIENT_UNAVAILABLE = 14 /* no daemon could be reached; nothing was written */
 };
 
-/* The parts of a record to return, as bits. */
+/* The parts of a record to return, as bits. Leave the others zero, for later versions. */
 enum nidus_client_field {
     NIDUS_CLIENT_ATTRS = 1,
     NIDUS_CLIENT_TEXT = 2,

@@ -26,7 +26,8 @@
  *    collection lasts no longer than the visit, or than the results that hold it.
  *  - Attributes, meta and filters are MessagePack maps.
  *  - Later versions may raise a limit, and add to any enumeration or list of names. Treat a code
- *    that you do not know as NIDUS_IO.
+ *    that you do not know as NIDUS_IO, size no buffer for a result by a limit, and set no bit that
+ *    has no name.
  */
 #ifndef NIDUS_NIDUS_H
 #define NIDUS_NIDUS_H
