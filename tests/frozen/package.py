@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import builtins
 import dataclasses
+import dis
 import inspect
 import re
 from collections.abc import Callable
@@ -44,17 +45,25 @@ def signature_of(name: str, function: Callable[..., Any]) -> Facts:
     return {f"{name} takes": takes, f"{name} needs": needs, f"{name} is": [kind]}
 
 
+def attributes_set_by(function: Callable[..., Any] | None) -> list[str]:
+    steps = dis.get_instructions(function) if inspect.isfunction(function) else ()
+    return [step.argval for step in steps if step.opname == "STORE_ATTR"]
+
+
 def class_facts(name: str, kind: Any) -> Facts:
     bases = [base.__name__ for base in kind.__mro__[1:-1]]
     facts = {f"{name} is": [base for base in bases if base in NAMEABLE]}
     layers = [base for base in kind.__mro__ if base.__module__.startswith("nidusd")]
     members = {each for base in layers for each in [*vars(base), *inspect.get_annotations(base)]}
+    members |= {each for base in layers for each in attributes_set_by(vars(base).get("__init__"))}
     public = sorted(each for each in members if not each.startswith("_") or each in PROTOCOLS)
     facts[f"{name} has"] = public
     if is_typeddict(kind):
         return facts
-    if issubclass(kind, Exception):
-        facts[f"{name}.code is"] = [vars(kind).get("code", nidusd.Error.code)]
+    if issubclass(kind, nidusd.Error):
+        facts[f"{name}.code is"] = [kind.code]
+    if issubclass(kind, tuple):  # programs unpack it, so it cannot grow
+        facts[f"{name} has the length"] = [str(len(inspect.signature(kind).parameters))]
     if dataclasses.is_dataclass(kind) or issubclass(kind, tuple):
         facts |= signature_of(f"{name}()", kind)
     for member in public:
@@ -70,6 +79,8 @@ def extra_facts(module: str) -> Facts:
         n for n in tree.body if isinstance(n, ast.ClassDef) and n.name == "NidusVectorStore"
     )
     facts = {f"{module}.{store.name} is": [ast.unparse(base) for base in store.bases]}
+    attributes = re.findall(r"self\.([a-z]\w*) = ", ast.unparse(store))
+    facts[f"{module}.{store.name} sets"] = sorted(set(attributes))
     for node in store.body:
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) and (
             node.name == "__init__" or not node.name.startswith("_")

@@ -9,9 +9,14 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+import access
+import commands
+import environment
+import exits
 import facts
 import libraries
 import make_store
+import meanings
 import package
 import replies
 from facts import Facts
@@ -23,7 +28,13 @@ HERE = Path(__file__).resolve().parent
 LISTS: dict[str, Callable[[Path], Facts]] = {
     "methods.txt": lambda _: facts.parse(run(BUILD / "tests/bin/method_table")),
     "results.txt": replies.of_daemon,
+    "meanings.txt": meanings.of_daemon,
     "routes.txt": replies.of_gateway,
+    "output.txt": commands.of_command,
+    "exits.txt": exits.of_command_and_daemon,
+    "gateway-exits.txt": exits.of_gateway,
+    "environment.txt": environment.effects,
+    "access.txt": access.meanings,
     "symbols.txt": lambda _: libraries.symbols(),
     "python.txt": lambda _: package.names(),
 }

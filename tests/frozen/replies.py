@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator
+from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -62,6 +64,7 @@ ROUTES = (
     "/v1/collections/c/records/1?include=attrs,text",
     "/v1/collections/c/records/missing",
 )
+ADVICE = ("Allow", "Retry-After", "WWW-Authenticate")
 MEDIA_TYPES = [f"application/{kind}" for kind in ("json", "msgpack", "x-msgpack", "vnd.msgpack")]
 
 
@@ -88,13 +91,25 @@ def metrics_in(text: str) -> Facts:
     return facts
 
 
-def start(root: Path, name: str, *flags: object, **options: Any) -> Daemon:
-    """Serves root/store."""
+def serve(root: Path, name: str, *flags: object, **options: Any) -> Daemon:
     path = root / f"{name}.sock"
-    flags = ("--dir", root / "store", "--socket", path, *flags)
-    daemon = Daemon(path, root / f"{name}.log", flags, **options)
+    daemon = Daemon(path, root / f"{name}.log", ("--socket", path, *flags), **options)
     daemon.await_log("listening on")
     return daemon
+
+
+def start(root: Path, name: str, *flags: object, **options: Any) -> Daemon:
+    return serve(root, name, "--dir", root / "store", *flags, **options)
+
+
+def guard(root: Path, name: str, own_role: str | None = None) -> tuple[str, Path]:
+    """The flag for rules with the tokens "read", "write" and "slow", which is good for one call."""
+    tokens = {"read": "read", "write": "write", "slow": "read 0.00001/s"}
+    lines = [f"token sha256:{sha256(t.encode()).hexdigest()} {rest}" for t, rest in tokens.items()]
+    lines += [f"user {os.geteuid()} {own_role}"] if own_role else []
+    path = root / f"{name}.access"
+    path.write_text("\n".join(lines))
+    return "--access", path
 
 
 def of_connection(connection: Connection) -> Facts:
@@ -114,12 +129,13 @@ def of_daemon(root: Path) -> Facts:
     return facts
 
 
-def of_caller(caller: Any) -> Facts:
-    def outcome(reply: Any, with_shape: bool = True) -> list[str]:
-        kind = reply.headers["Content-Type"].partition(";")[0]
-        is_shown = with_shape and kind == MEDIA_TYPES[0]
-        return [str(reply.status), kind, *(unique(shape(reply.value)) if is_shown else ())]
+def outcome(reply: Any, with_shape: bool = True) -> list[str]:
+    kind = reply.headers["Content-Type"].partition(";")[0]
+    is_shown = with_shape and kind == MEDIA_TYPES[0]
+    return [str(reply.status), kind, *(unique(shape(reply.value)) if is_shown else ())]
 
+
+def of_caller(caller: Any) -> Facts:
     facts = {f"POST /v1/{m}": outcome(caller.post(m, args), False) for m, args in CALLS}
     facts |= {what: outcome(caller.post(m, args)) for what, (m, args) in MISTAKES.items()}
     for route in ROUTES:
@@ -132,6 +148,40 @@ def of_caller(caller: Any) -> Facts:
     return facts | {name: metrics[name] for name in metrics if "_http_" in name}
 
 
+def of_refusals(root: Path) -> Facts:
+    reader = start(root, "guarded", "--read-only", *guard(root, "guarded"))
+    flags = ("--socket", reader.path, "--listen", "127.0.0.1:0", "--max-body", "1K")
+    gateway = import_module("web").Gateway(root / "guarded-gateway.log", flags)
+
+    def ask(path: str, token: str, body: bytes | None = b"", **headers: str) -> list[str]:
+        named = {name.replace("_", "-"): value for name, value in headers.items()}
+        named |= {"Authorization": f"Bearer {token}"} if token else {}
+        with gateway.caller() as caller:
+            reply = caller.ask("GET" if body is None else "POST", path, named, body)
+        advice = [each for each in ADVICE if each in reply.headers]
+        return [*outcome(reply), reply.value.get("error", {}).get("code", "ok"), *advice]
+
+    ask("/v1/collections", "slow")
+    facts = {
+        "no token": ask("/v1/collections", ""),
+        "too low a role": ask("/v1/flush", "read"),
+        "a write to a reader": ask("/v1/flush", "write"),
+        "a rate passed": ask("/v1/collections", "slow"),
+        "another origin": ask("/v1/info", "read", Origin="https://a.test"),
+        "another host": ask("/v1/info", "read", Host="a.test"),
+        "bad JSON": ask("/v1/info", "read", b"{"),
+        "an unknown route": ask("/no-such-route", "read", None),
+        "a wrong verb": ask("/v1/flush", "write", None),
+        "a wrong media type": ask("/v1/info", "read", Content_Type="no/such-type"),
+        "a body past the limit": ask("/v1/info", "read", b" " * 2048),
+    }
+    reader.stop()
+    facts["no daemon"] = ask("/v1/info", "read")
+    facts["GET /health with no daemon"] = ask("/health", "", None)
+    gateway.stop()
+    return facts
+
+
 def of_gateway(root: Path) -> Facts:
     writer, reader = start(root, "writer"), start(root, "reader", "--read-only")
     flags = ("--socket", writer.path, "--reader", reader.path, "--listen", "127.0.0.1:0")
@@ -140,4 +190,4 @@ def of_gateway(root: Path) -> Facts:
         facts = of_caller(caller)
     for server in (gateway, reader, writer):
         server.stop()
-    return facts
+    return facts | of_refusals(root)

@@ -13,7 +13,7 @@ from release import LISTS
 
 @pytest.mark.parametrize("name", LISTS)
 def test_nothing_in_a_list_is_lost(release, name, root):
-    if name == "routes.txt" and not NIDUS_HTTP.exists():
+    if name in ("routes.txt", "gateway-exits.txt") and not NIDUS_HTTP.exists():
         pytest.skip("this build has no gateway")
     assert facts.broken(facts.parse((release / name).read_text()), LISTS[name](root)) == []
 
