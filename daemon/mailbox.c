@@ -1,24 +1,39 @@
 #include "daemon/mailbox.h"
 
-int mailbox_init(struct mailbox *mailbox, uv_loop_t *loop, uv_async_cb on_mail)
+#include <errno.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+int mailbox_init(struct mailbox *mailbox, uv_loop_t *loop, uv_poll_cb on_mail)
 {
-    *mailbox = (struct mailbox){.lock = PTHREAD_MUTEX_INITIALIZER};
+    *mailbox = (struct mailbox){.bell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC),
+                                .lock = PTHREAD_MUTEX_INITIALIZER};
     list_init(&mailbox->requests);
-    return uv_async_init(loop, &mailbox->bell, on_mail);
+    const int rc = mailbox->bell < 0 ? -errno : uv_poll_init(loop, &mailbox->poll, mailbox->bell);
+    return rc != 0 ? rc : uv_poll_start(&mailbox->poll, UV_READABLE, on_mail);
 }
 
-/* A ring that libuv merges with an earlier one orders no memory. The lock does: a collector that
- * missed these requests had answered the bell before, so this one rings anew. */
+void mailbox_end(struct mailbox *mailbox)
+{
+    if (mailbox->bell >= 0)
+        close(mailbox->bell);
+}
+
+/* Every post rings, or its requests could wait for an earlier poster that has lost its core. */
 void mailbox_post(struct mailbox *mailbox, struct link *requests)
 {
     pthread_mutex_lock(&mailbox->lock);
     list_move(&mailbox->requests, requests);
     pthread_mutex_unlock(&mailbox->lock);
-    uv_async_send(&mailbox->bell);
+    const eventfd_t ring = 1;
+    const ssize_t written = write(mailbox->bell, &ring, sizeof ring);
+    (void)written; /* it fails only if the bell is ringing already */
 }
 
+/* The bell is answered first, so that requests that come too late for this call ring it anew. */
 void mailbox_collect(struct mailbox *mailbox, struct link *requests)
 {
+    (void)eventfd_read(mailbox->bell, &(eventfd_t){0});
     pthread_mutex_lock(&mailbox->lock);
     list_move(requests, &mailbox->requests);
     pthread_mutex_unlock(&mailbox->lock);

@@ -24,9 +24,11 @@ void server_watch_workers(struct server *server)
         uv_timer_start(&server->relief, on_relief, WORKERS_PATIENCE_MILLISECONDS, 0);
 }
 
-static void on_mail(uv_async_t *bell)
+static void on_mail(uv_poll_t *poll, int status, int events)
 {
-    struct server *server = bell->loop->data;
+    (void)status;
+    (void)events;
+    struct server *server = poll->loop->data;
     struct link requests;
     list_init(&requests);
     mailbox_collect(&server->mailbox, &requests);
@@ -185,6 +187,7 @@ static void finish(struct server *server)
     lane_stop(&server->compactor);
     uv_walk(server->loop, close_handle, NULL);
     uv_run(server->loop, UV_RUN_DEFAULT);
+    mailbox_end(&server->mailbox);
     lifecycle_end(&server->life);
 }
 
