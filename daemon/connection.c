@@ -15,6 +15,7 @@ enum {
     STALL_MILLISECONDS =
         5000, /* a client that moves less than STALL_BYTES in this long has stalled */
     STALL_BYTES = 1 << 20,
+    TRIAL_MARGIN_BYTES = 4096, /* malloc keeps smaller blocks for requests of their own size */
     NEWCOMER_MILLISECONDS = 400,
     STARVING_MILLISECONDS = 3000,
     MOST_STARVING_MILLISECONDS = 20000
@@ -59,10 +60,24 @@ static void watch(struct connection *connection, int events)
         connection_close(connection);
 }
 
+/* libuv has a table of descriptors, and aborts if it cannot double it. So the memory is tried. */
+static bool has_memory_to_watch(struct server *server, int fd)
+{
+    if (fd <= server->highest_watched)
+        return true;
+    void *volatile trial = malloc(2 * (size_t)fd * sizeof(void *) + TRIAL_MARGIN_BYTES);
+    if (trial == NULL)
+        return false;
+    free(trial);
+    server->highest_watched = fd;
+    return true;
+}
+
 void connection_open(struct server *server, int fd)
 {
     struct connection *connection = calloc(1, sizeof *connection);
     if (connection == NULL || !access_identify(server->service.rules, &connection->identity, fd) ||
+        !has_memory_to_watch(server, fd) ||
         uv_poll_init(server->loop, &connection->poll, fd) != 0) {
         if (connection != NULL)
             access_forget(&connection->identity);

@@ -26,6 +26,7 @@ struct server {
     struct acceptor acceptor;
     struct link connections; /* closed ones too, until they are freed */
     struct link ready;       /* those with something to do */
+    int highest_watched;     /* of their descriptors, ever */
 
     struct mailbox mailbox;
     struct lane committer;

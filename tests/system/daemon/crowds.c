@@ -3,6 +3,7 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <stdio.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -61,6 +62,48 @@ START_TEST(without_descriptors_clients_wait_and_commits_go_on)
     }
     rpc_close(&first);
     daemon_stop(&daemon);
+}
+END_TEST
+
+/* libuv doubles its table of descriptors just under each power of two. Inherited descriptors bring
+ * the daemon near a step that is larger than what malloc has to spare. */
+START_TEST(a_client_that_there_is_no_memory_to_watch_does_not_end_the_daemon)
+{
+    enum { STEP = 16384, CLIENTS = 64 };
+    raise_descriptor_limit();
+    if (!CAN_CAP_MEMORY || sysconf(_SC_OPEN_MAX) < STEP + 4 * CLIENTS) {
+        puts("skipped a test that needs a cap on memory and many descriptors");
+        return;
+    }
+    static int inherited[STEP];
+    size_t count = 0;
+    while (count == 0 || inherited[count - 1] < STEP - CLIENTS) {
+        inherited[count] = dup(STDERR_FILENO);
+        ck_assert(inherited[count++] >= 0);
+    }
+    struct served served = start_in_memory();
+    while (count > 0)
+        close(inherited[--count]);
+
+    struct rlimit usual;
+    ck_assert_int_eq(prlimit(served.daemon.pid, RLIMIT_DATA, NULL, &usual), 0);
+    const struct rlimit full = {memory_figure(&served.daemon, "VmData"), usual.rlim_max};
+    ck_assert_int_eq(prlimit(served.daemon.pid, RLIMIT_DATA, &full, NULL), 0);
+    struct rpc clients[CLIENTS];
+    for (size_t i = 0; i < CLIENTS; i++)
+        clients[i] = rpc_open(served.daemon.socket);
+    shutdown(clients[CLIENTS - 1].fd, SHUT_WR);
+    ck_assert_int_eq(read(clients[CLIENTS - 1].fd, &(char){0}, 1), 0);
+
+    ck_assert_int_eq(prlimit(served.daemon.pid, RLIMIT_DATA, &usual, NULL), 0);
+    for (size_t i = 0; i < CLIENTS; i++) {
+        rpc_close(&clients[i]);
+        clients[i] = rpc_open(served.daemon.socket);
+        call(&clients[i], "health", "");
+    }
+    close_all(clients, CLIENTS);
+    call(&served.rpc, "health", "");
+    stop(&served);
 }
 END_TEST
 
@@ -207,6 +250,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_test(tests, two_thousand_connections_are_served_and_hold_no_buffers);
     tcase_add_test(tests, without_descriptors_clients_wait_and_commits_go_on);
+    tcase_add_test(tests, a_client_that_there_is_no_memory_to_watch_does_not_end_the_daemon);
     tcase_add_test(tests, when_accept_fails_clients_wait_until_it_works_again);
     tcase_add_test(tests, replies_to_a_crowd_that_reads_late_share_one_bound);
     if (bulk_tests_are_wanted()) {
