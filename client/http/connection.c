@@ -22,7 +22,6 @@
 #include <inttypes.h>
 #include <limits.h>
 #include <netinet/tcp.h>
-#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -130,23 +129,18 @@ static void refuse_if_late(struct connection *connection)
     response_interrupt(&connection->exchange);
 }
 
-/* GnuTLS sends nothing once it has seen the input end, so a refusal has to go before that. */
-static ssize_t receive_for_tls(gnutls_transport_ptr_t context, void *data, size_t size)
-{
-    struct connection *connection = context;
-    const ssize_t count = recv(connection->peer.fd, data, size, 0);
-    if (count == 0)
-        refuse_if_late(connection);
-    return count;
-}
+/* Each connection has a thread. It cannot be the session's transport pointer, which GnuTLS takes
+ * for the socket where the system's settings turn on the kernel's TLS. */
+static _Thread_local struct connection *this_threads_connection;
 
-/* GnuTLS asks for this wherever receiving is replaced, since its own takes the context for the
- * socket. */
-static int wait_for_tls(gnutls_transport_ptr_t context, unsigned milliseconds)
+/* GnuTLS sends nothing once it has seen the input end, so a refusal has to go before that. */
+static ssize_t receive_for_tls(gnutls_transport_ptr_t transport, void *data, size_t size)
 {
-    const struct connection *connection = context;
-    return poll(&(struct pollfd){connection->peer.fd, POLLIN, 0}, 1,
-                milliseconds <= INT_MAX ? (int)milliseconds : -1);
+    (void)transport;
+    const ssize_t count = recv(this_threads_connection->peer.fd, data, size, 0);
+    if (count == 0)
+        refuse_if_late(this_threads_connection);
+    return count;
 }
 
 static void watch_tls_input(struct connection *connection)
@@ -154,12 +148,10 @@ static void watch_tls_input(struct connection *connection)
     gnutls_session_t session = tls_session_of(connection->exchange.connection);
     if (session == NULL)
         return;
-    gnutls_transport_ptr_t receiver = NULL;
-    gnutls_transport_ptr_t sender = NULL;
-    gnutls_transport_get_ptr2(session, &receiver, &sender);
-    gnutls_transport_set_ptr2(session, connection, sender);
+    this_threads_connection = connection;
     gnutls_transport_set_pull_function(session, receive_for_tls);
-    gnutls_transport_set_pull_timeout_function(session, wait_for_tls);
+    /* GnuTLS asks for this wherever receiving is replaced. */
+    gnutls_transport_set_pull_timeout_function(session, gnutls_system_recv_timeout);
 }
 
 /* This is the only sight of the URL as it was sent. */
