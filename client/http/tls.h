@@ -15,7 +15,8 @@ struct tls {
     struct sink key;
 };
 
-/* Logs the reason and returns false unless they can be read and belong together. */
+/* Logs the reason and returns false unless they can be read, belong together and get a
+ * handshake under way. */
 bool tls_load(struct tls *tls, const char *certificates, const char *key);
 void tls_free(struct tls *tls);
 

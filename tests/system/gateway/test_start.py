@@ -144,6 +144,31 @@ def test_a_certificate_that_cannot_be_used_is_named(pair, root, taken):
         assert status == CONFIG and words in said, said
 
 
+@pytest.mark.parametrize("which", [0, 1])
+def test_a_file_is_never_used_only_up_to_a_nul(pair, root, taken, which):
+    files = [*pair]
+    files[which] = root / "odd"
+    files[which].write_bytes(b"\0\n" + pair[which].read_bytes())
+    flags = ("--listen", f":{taken}", "--tls-cert", files[0], "--tls-key", files[1])
+    status, said = refusal("--socket", "none.sock", *flags)
+    assert status == CONFIG and f"{root}/odd is not PEM" in said, said
+
+
+@pytest.mark.parametrize(
+    ("curve", "use"), [("P-256", "keyCertSign"), ("P-224", "digitalSignature")]
+)
+def test_a_certificate_that_would_fail_every_handshake_is_refused(root, taken, curve, use):
+    certificate, key = root / "crt", root / "key"
+    run(
+        *("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", f"ec_paramgen_curve:{curve}"),
+        *("-nodes", "-subj", "/CN=localhost", "-keyout", key, "-out", certificate),
+        *("-addext", f"keyUsage={use}"),
+    )
+    flags = ("--listen", f":{taken}", "--tls-cert", certificate, "--tls-key", key)
+    status, said = refusal("--socket", "none.sock", *flags)
+    assert status == CONFIG and "a handshake fails" in said, said
+
+
 def test_the_default_address_is_loopback(serve):
     """Nothing is sent there, and the port may be another's."""
     gateway = serve(None, "--socket", "none.sock", inherit=[])
