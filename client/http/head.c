@@ -32,7 +32,7 @@ struct reading {
     const char *repeated;
     bool has_bad_name;
     bool has_moved_name;
-    const char *end; /* of the last value */
+    const char *end; /* of the last value, or else of the request's line */
 };
 
 /* A caller's id goes into a header and the log, so only a plain one is taken over. */
@@ -111,8 +111,9 @@ static bool check_size(struct exchange *exchange)
 /* Up to 0.9.77 libmicrohttpd adds a folded line to the header's name, and takes a line that starts
  * with a colon or a NUL for the last. A proxy would see a body where we see the next request. Those
  * versions parse in place, and put NULs over colons and line ends. So the first fault moves a name,
- * and the second leaves something other than two like line ends after the last value. One such
- * byte between a CRLF and a bare LF leaves just what two CRLFs do, and cannot be seen. */
+ * and the second leaves something other than two like line ends after the last value. Next to
+ * a bare LF, a line of one or two such bytes can leave just what two CRLFs do, and cannot be seen.
+ */
 static bool is_misread(const struct exchange *exchange, const struct reading *reading)
 {
     static const char erased[sizeof "\r\n\r\n" - 1];
@@ -157,7 +158,7 @@ static bool check_framing(struct exchange *exchange, const struct reading *readi
 
 bool head_read(struct exchange *exchange, const char *verb, const char *version)
 {
-    struct reading reading = {.exchange = exchange};
+    struct reading reading = {.exchange = exchange, .end = version + strlen(version)};
     MHD_get_connection_values_n(exchange->connection, MHD_HEADER_KIND, take_header, &reading);
 
     struct head *head = &exchange->head;

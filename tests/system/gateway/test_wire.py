@@ -157,6 +157,13 @@ def test_a_body_never_passes_for_the_next_request(gateway):
     assert is_empty(gateway)
 
 
+def test_a_nul_in_place_of_the_first_header_does_not_hide_the_others(gateway):
+    for rest, status in [(b"\r\n", 200), (b"\0\r\nOrigin: %s\r\n\r\n" % PAGE.encode(), 400)]:
+        caller = gateway.caller()
+        caller.socket.sendall(b"GET /health HTTP/1.0\r\n" + rest)
+        assert caller.socket.recv(12) == b"HTTP/1.1 %d" % status, rest
+
+
 def test_headers_may_be_empty_or_padded_and_lines_end_in_a_bare_newline(gateway):
     for last in (b"A:\r\n\r\n", b"A:  b \t \r\n\r\n", b"Cookie: a=b; c\r\n\r\n", b"A: b\n\n"):
         caller = gateway.caller()
