@@ -3,6 +3,7 @@
 #include "fixture.h"
 
 #include "store/directory.h"
+#include "store/resolve.h"
 
 #include <math.h>
 
@@ -199,12 +200,54 @@ START_TEST(a_damaged_file_never_takes_the_place_of_one_that_was_set_aside)
 }
 END_TEST
 
+/* Resolves an operation as the last of a commit that has room for so many more bytes. To spare a
+ * gigabyte, the commit is said to start that far before the group's frames. */
+static int resolve_with_room(nidus_store *store, nidus_op op, size_t room, size_t *used,
+                             nidus_error *err)
+{
+    nidus_snapshot *snapshot = take(store);
+    nidus_snapshot *draft = NULL;
+    struct group group = {0};
+    ck_assert_int_eq(snapshot_draft(snapshot, &draft, err), NIDUS_OK);
+    const int rc = resolve_op(&op, &group, room - NIDUS_MAX_COMMIT_BYTES, draft, err);
+    *used = group.frames.size;
+    group_free(&group);
+    nidus_snapshot_release(draft);
+    nidus_snapshot_release(snapshot);
+    return rc;
+}
+
+START_TEST(a_commit_may_reach_its_limit_but_not_pass_it)
+{
+    static const int kinds[] = {NIDUS_UPSERT, NIDUS_UPDATE, NIDUS_DELETE, NIDUS_CLEAR};
+    struct memory_disk *disk = disk_new();
+    nidus_store *store = open_writer(disk);
+    put(store, "c", 0, 3, 1);
+    struct records records = records_new(0, 3, 2);
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        nidus_op op = upsert_op("c", &records);
+        op.kind = kinds[i];
+        op.ids = records.ids;
+        nidus_error err;
+        size_t size = 0;
+        assert_ok(resolve_with_room(store, op, NIDUS_MAX_COMMIT_BYTES, &size, &err));
+        assert_ok(resolve_with_room(store, op, size, &size, &err));
+        expect((struct refusal)TOO_LARGE("would store more than 1073741824 bytes"),
+               resolve_with_room(store, op, size - RECORD_ALIGNMENT, &size, &err), &err);
+    }
+    records_free(&records);
+    close_store(store);
+    memory_disk_release(disk);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, options_that_make_no_sense_open_nothing);
     tcase_add_test(tests, a_store_is_not_pinned_to_a_dimension_that_a_collection_lacks);
     tcase_add_test(tests, a_record_that_makes_no_sense_is_not_committed);
     tcase_add_test(tests, settings_that_make_no_sense_are_not_committed);
+    tcase_add_test(tests, a_commit_may_reach_its_limit_but_not_pass_it);
     tcase_add_test(tests, a_query_that_makes_no_sense_is_not_answered);
     tcase_add_test(tests, a_damaged_file_never_takes_the_place_of_one_that_was_set_aside);
 }
