@@ -19,6 +19,7 @@ static const struct {
     [SAMPLE_GRAPH] = {NIDUS_EUCLIDEAN, DIM, GRAPH},
     [SAMPLE_LISTS] = {NIDUS_EUCLIDEAN, DIM, LISTS(.lists = 4, .codes = NIDUS_CODES_SQ4)},
     [SAMPLE_WITH_SKETCHES] = {NIDUS_DOT, SKETCHED_DIM, GRAPH},
+    [SAMPLE_SWEPT] = {NIDUS_EUCLIDEAN, SKETCHED_DIM, GRAPH},
     {NIDUS_MANHATTAN, DIM, GRAPH},
     {NIDUS_HAMMING, BITS, GRAPH},
     {NIDUS_COSINE, DIM, LISTS(.lists = 2, .codes = NIDUS_CODES_BINARY)},
@@ -64,11 +65,13 @@ int sample_build(const struct index_sample *sample, const struct vector_index *o
     for (uint32_t row = 0; row < SAMPLE_ROWS; row++)
         new_rows[row] = row % ONE_ROW_GONE_IN == 0 ? NO_ROW : row;
     const struct scan *scan = &sample->corpus->scan;
+    struct scan_source source = scan->sources[0];
+    source.rows = SAMPLE_ROWS;
     const struct index_recipe recipe = {
         .kernels = scan->kernels,
         .metric = scan->metric,
         .dim = scan->dim,
-        .source = scan->sources,
+        .source = &source,
         .sink = {declare, append, sections},
         .new_rows = old != NULL ? new_rows : NULL,
         .old_rows = old != NULL ? SAMPLE_ROWS : 0,
@@ -106,6 +109,22 @@ static void add_sketches(struct region *sections, struct rng *rng)
         ((struct node_terms *)sections[GRAPH_SKETCH_TERMS].bytes)[row].gain = 1;
 }
 
+/* Linking so many rows would be slow, and a sweep follows no link. Their sketches rank last by far,
+ * so a sweep that keeps some of them is trusted, and a narrower one is not. */
+static void add_unlinked_rows(struct region *sections)
+{
+    static const int types[] = {GRAPH_LINKS, GRAPH_TERMS, GRAPH_SKETCHES, GRAPH_SKETCH_TERMS};
+    for (size_t i = 0; i < COUNT_OF(types); i++)
+        section_resize(&sections[types[i]], sections[types[i]].length / SAMPLE_ROWS * SWEPT_ROWS);
+    struct graph_head *head = (struct graph_head *)sections[GRAPH_HEAD].bytes;
+    head->layer_rows[0] = SWEPT_ROWS;
+    for (size_t depth = 0; depth < CURVE_DEPTHS; depth++)
+        for (size_t step = 0; step < CURVE_STEPS; step++)
+            head->curve.work[depth][step] = SWEPT_ROWS; /* so that no walk pays */
+    for (size_t row = SAMPLE_ROWS; row < SWEPT_ROWS; row++)
+        ((struct node_terms *)sections[GRAPH_SKETCH_TERMS].bytes)[row].lift = -1e9F;
+}
+
 const struct index_sample *sample_at(size_t number)
 {
     static struct index_sample samples[SAMPLES];
@@ -115,14 +134,17 @@ const struct index_sample *sample_at(size_t number)
         return sample;
 
     struct rng rng = {number};
+    const uint32_t rows = number == SAMPLE_SWEPT ? SWEPT_ROWS : SAMPLE_ROWS;
     struct corpus *corpus = corpus_new(best_kernels(), recipes[number].metric, recipes[number].dim,
-                                       SHAPE_NOISE, SAMPLE_ROWS, &rng);
+                                       SHAPE_NOISE, rows, &rng);
     memcpy(corpus_row(corpus, SAMPLE_ROWS - TWINS), corpus->vectors, TWINS * corpus->row_bytes);
-    corpus_add_part(corpus, STORED_WITH_CODES, SAMPLE_ROWS);
+    corpus_add_part(corpus, STORED_WITH_CODES, rows);
     *sample = (struct index_sample){.corpus = corpus, .settings = recipes[number].settings};
     nidus_error err;
     require_ok(sample_build(sample, NULL, sample->sections, &err), err);
-    if (number == SAMPLE_WITH_SKETCHES)
+    if (number == SAMPLE_WITH_SKETCHES || number == SAMPLE_SWEPT)
         add_sketches(sample->sections, &rng);
+    if (number == SAMPLE_SWEPT)
+        add_unlinked_rows(sample->sections);
     return sample;
 }

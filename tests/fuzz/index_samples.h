@@ -5,8 +5,11 @@
 #include "unit/vector/corpus.h"
 #include "vector/index.h"
 
-enum { SAMPLE_GRAPH, SAMPLE_LISTS, SAMPLE_WITH_SKETCHES, SAMPLES = 9 };
-enum { SAMPLE_ROWS = 80, SAMPLE_SECTIONS = GRAPH_SECTIONS };
+enum { SAMPLE_GRAPH, SAMPLE_LISTS, SAMPLE_WITH_SKETCHES, SAMPLE_SWEPT, SAMPLES = 10 };
+
+/* A sweep of the sketches beats a scan only from several hundred rows on, so SAMPLE_SWEPT has more.
+ */
+enum { SAMPLE_ROWS = 80, SWEPT_ROWS = 1000, SAMPLE_SECTIONS = GRAPH_SECTIONS };
 _Static_assert((int)SAMPLE_SECTIONS >= IVF_SECTIONS, "room for either kind");
 
 struct index_sample {
@@ -18,8 +21,8 @@ struct index_sample {
 /* Numbers wrap round. */
 const struct index_sample *sample_at(size_t number);
 
-/* Builds its index into empty sections. `old` is NULL, or an index that loses some rows and gains
- * them again. */
+/* Builds an index of its first SAMPLE_ROWS into empty sections. `old` is NULL, or an index that
+ * loses some rows and gains them again. */
 int sample_build(const struct index_sample *sample, const struct vector_index *old,
                  struct region *sections, nidus_error *err);
 int sample_open(const struct index_sample *sample, const struct region *sections,

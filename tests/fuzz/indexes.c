@@ -11,7 +11,7 @@
 #include <stdlib.h>
 
 enum { RESIZE = 0x80, MOST_GROWTH = 256, MOST_HITS = 40, ROWS_FOR_AN_OWNER = 3 };
-enum { ROW_WORDS = (SAMPLE_ROWS + 63) / 64, ONE_EXTENDED_IN = 16 };
+enum { ROW_WORDS = (SWEPT_ROWS + 63) / 64, ONE_EXTENDED_IN = 16 };
 
 /* The bits of an input's second byte. */
 enum way {
@@ -28,19 +28,19 @@ static bool has_walked_on_sketches;
 static int accept_even(void *context, uint32_t source, uint32_t row, bool *accepted,
                        nidus_error *err)
 {
-    (void)context;
+    const struct corpus *corpus = context;
     (void)source;
     (void)err;
-    require(row < SAMPLE_ROWS);
+    require(row < corpus->rows);
     *accepted = row % 2 == 0;
     return NIDUS_OK;
 }
 
 static uint32_t owner_of(void *context, uint32_t source, uint32_t row)
 {
-    (void)context;
+    const struct corpus *corpus = context;
     (void)source;
-    require(row < SAMPLE_ROWS);
+    require(row < corpus->rows);
     return row / ROWS_FOR_AN_OWNER;
 }
 
@@ -50,16 +50,16 @@ static void check_hits(const struct corpus *corpus, const struct scan_query *que
 {
     const struct scan *scan = &corpus->scan;
     const struct scorer scorer = scorer_of(scan->kernels, scan->metric, scan->dim, query->vector);
-    bool seen[SAMPLE_ROWS] = {false};
+    bool seen[SWEPT_ROWS] = {false};
     for (const struct scan_hit *hit = hits->items; hit < hits->items + hits->count; hit++) {
-        require(hit->row < SAMPLE_ROWS && !seen[hit->row]);
+        require(hit->row < corpus->rows && !seen[hit->row]);
         require(query->accept == NULL || hit->row % 2 == 0);
         require(hit->score == score_vector(&scorer, corpus_row(corpus, hit->row)));
         seen[hit->row] = true;
     }
 }
 
-static struct index_effort effort_of(unsigned way, const uint64_t *accepted)
+static struct index_effort effort_of(unsigned way, uint32_t rows, const uint64_t *accepted)
 {
     static const struct {
         double recall;
@@ -71,7 +71,7 @@ static struct index_effort effort_of(unsigned way, const uint64_t *accepted)
                                   .ef = efforts[choice].ef,
                                   .probes = efforts[choice].probes};
     effort.k = way & WAY_DEEP ? MOST_HITS : 2;
-    effort.allowed = way & WAY_FILTER ? SAMPLE_ROWS / 2 : SAMPLE_ROWS;
+    effort.allowed = way & WAY_FILTER ? rows / 2 : rows;
     effort.allowed_bits = way & WAY_LISTED ? accepted : NULL;
     return effort;
 }
@@ -80,13 +80,14 @@ static int search(const struct corpus *corpus, const struct vector_index *index,
                   struct index_outcome *outcome, nidus_error *err)
 {
     uint64_t accepted[ROW_WORDS] = {0};
-    for (uint32_t row = 0; row < SAMPLE_ROWS; row += way & WAY_FILTER ? 2 : 1)
+    for (uint32_t row = 0; row < corpus->rows; row += way & WAY_FILTER ? 2 : 1)
         accepted[row / 64] |= UINT64_C(1) << row % 64;
-    const struct index_effort effort = effort_of(way, accepted);
+    const struct index_effort effort = effort_of(way, (uint32_t)corpus->rows, accepted);
     const struct scan_query query = {.vector = corpus_row(corpus, way % SAMPLE_ROWS),
                                      .floor = -INFINITY,
                                      .accept = way & WAY_FILTER ? accept_even : NULL,
                                      .owner = owner_of,
+                                     .context = (void *)corpus,
                                      .k = effort.k,
                                      .per_owner = way & WAY_OWNERS ? 1 : 0};
     struct scan_hit items[MOST_HITS];
@@ -153,7 +154,7 @@ static struct index_outcome run(nidus_bytes bytes)
     }
     /* It takes as long as hundreds of searches, so most changed inputs that ask go without. */
     const bool extends =
-        way == WAY_EXTEND &&
+        way == WAY_EXTEND && sample->corpus->rows == SAMPLE_ROWS &&
         (input.left == 0 || hash_bytes(bytes.data, bytes.size, 0) % ONE_EXTENDED_IN == 0);
     while (input.left > 0)
         edit_section(&input, sample, sections);
@@ -179,11 +180,28 @@ void fuzz_one(nidus_bytes input)
     run(input);
 }
 
+/* These ways of sweeping are seeds, with a change to the sketches or their terms. */
+static void seed_sweeps(seed_fn emit)
+{
+    static const unsigned ways[] = {WAY_DEEP, WAY_DEEP | WAY_FILTER | WAY_OWNERS, 0};
+    for (size_t i = 0; i < COUNT_OF(ways); i++) {
+        const uint8_t start[] = {SAMPLE_SWEPT, ways[i] | WAY_LISTED, GRAPH_SKETCHES + i % 2};
+        const struct index_outcome outcome = run(bytes_of(start, 2));
+        require(outcome.swept && (outcome.answered || ways[i] != WAY_DEEP));
+        struct buffer seed = {0};
+        buffer_append(&seed, start, sizeof start);
+        edit_append_seed(&seed, EDIT_WRITE, 0);
+        emit(buffer_bytes(&seed));
+        buffer_free(&seed);
+    }
+}
+
 void fuzz_seeds(seed_fn emit)
 {
     /* An index that is refused or passed over would reach nothing. */
     run(bytes_of((uint8_t[]){SAMPLE_WITH_SKETCHES, WAY_EFFORT | WAY_LISTED}, 2));
     require(has_walked_on_sketches);
+    seed_sweeps(emit);
     size_t count = 0;
     for (unsigned number = 0; number < SAMPLES; number++) {
         require(run(bytes_of((uint8_t[]){number, WAY_EFFORT}, 2)).answered);
