@@ -280,8 +280,8 @@ static void cancel_needless_merge(struct writer *writer, const struct compaction
 {
     pthread_mutex_lock(&writer->installing);
     if (writer->merge_rewrite != NULL && !writer->merge_is_compaction &&
-        rewrite_is_only_lists(writer->merge_rewrite,
-                              compaction->everything ? NULL : &compaction->collection))
+        rewrite_would_be_redone(writer->merge_rewrite,
+                                compaction->everything ? NULL : &compaction->collection))
         atomic_store(&writer->merge_cancelled, true);
     pthread_mutex_unlock(&writer->installing);
 }

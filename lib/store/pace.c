@@ -15,7 +15,7 @@
 #define DELAY_AT_TWICE_THE_LIMIT 100000.0 /* nanoseconds for each record */
 #define LOOK_EVERY (20 * MILLISECOND)
 
-enum { GRAPH_ROWS_PER_WAITING = 4, MOST_GRAPH_LIMITS = 8 };
+enum { GRAPH_ROWS_PER_WAITING = 2, MOST_GRAPH_LIMITS = 8 };
 
 /* The vectors in parts that are newer than the running merge, and so have no index. */
 static uint64_t backlog_of(const struct collection *collection, uint64_t merge_output)

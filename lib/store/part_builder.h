@@ -11,9 +11,11 @@ struct part_recipe {
     const nidus_settings *settings;
     const struct slice *slices; /* with at least one live record among them */
     size_t slice_count;
-    unsigned index_threads; /* that build its index; 0 for no index */
-    const atomic_bool
-        *cancelled; /* NULL but in a merge; when it is set, the build gives NIDUS_BUSY */
+    unsigned index_threads;  /* that build its index; 0 for no index */
+    atomic_bool *has_linked; /* see index_recipe */
+
+    /* NULL but in a merge. When it is set, the build gives NIDUS_BUSY. */
+    const atomic_bool *cancelled;
 };
 
 /* Gives the offset of the part's table. */

@@ -104,6 +104,7 @@ int part_write_index(const struct part_recipe *recipe, const struct lineage *lin
         .dim = recipe->settings->dim,
         .source = &source,
         .sink = {declare_section, append_to_section, &outlet},
+        .has_linked = recipe->has_linked,
         .new_rows = lineage->new_rows,
         .old_rows = old_part != NULL ? old_part->table.rows : 0,
     };

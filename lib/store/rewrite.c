@@ -95,6 +95,7 @@ int rewrite_write(struct rewrite *rewrite, const struct engine *engine, uint64_t
             .slice_count = job->source_count,
             .index_threads = job->with_index ? pool_threads(engine->pool) : 0,
             .cancelled = cancelled,
+            .has_linked = &rewrite->has_linked,
         };
         rc = part_build(&recipe, writer, &job->table_offset, err);
     }
@@ -206,14 +207,13 @@ bool rewrite_is_pointless(const struct rewrite *rewrite, const struct catalog *c
     return wanted * LEAST_WANTED_SHARE < records;
 }
 
-bool rewrite_is_only_lists(const struct rewrite *rewrite, const uint64_t *collection)
+bool rewrite_would_be_redone(const struct rewrite *rewrite, const uint64_t *collection)
 {
     for (const struct rewrite_job *job = rewrite->jobs; job < rewrite->jobs + rewrite->job_count;
          job++)
-        if (!job->with_index || job->collection->settings.index != NIDUS_INDEX_IVF ||
-            (collection != NULL && job->collection->id != *collection))
+        if (!job->with_index || (collection != NULL && job->collection->id != *collection))
             return false;
-    return true;
+    return !atomic_load(&rewrite->has_linked);
 }
 
 bool rewrite_has_stale_text(const struct rewrite *rewrite)

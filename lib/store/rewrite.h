@@ -11,6 +11,7 @@ struct rewrite {
     size_t job_count;
     size_t job_capacity;
     struct segment *segment; /* once it is written */
+    atomic_bool has_linked;  /* it has begun on a graph's links, which a later merge would keep */
 };
 
 /* Adds a slice that has live records. A collection's slices must be added together. */
@@ -31,9 +32,10 @@ int rewrite_write(struct rewrite *rewrite, const struct engine *engine, uint64_t
  * may be called while the segment is being written. */
 bool rewrite_is_pointless(const struct rewrite *rewrite, const struct catalog *catalog);
 
-/* Whether all of it builds inverted files, for the collection with this id or, if that is NULL, for
- * any. A later merge gains little from those. */
-bool rewrite_is_only_lists(const struct rewrite *rewrite, const uint64_t *collection);
+/* Whether all of it builds indexes, for the collection with this id or, if that is NULL, for any,
+ * and a merge that extended them would gain little from the work so far. It may be called while the
+ * segment is being written. */
+bool rewrite_would_be_redone(const struct rewrite *rewrite, const uint64_t *collection);
 
 /* Whether it replaces a text index that is for another language or analyzer. */
 bool rewrite_has_stale_text(const struct rewrite *rewrite);

@@ -28,6 +28,7 @@ struct index_recipe {
     uint32_t dim;
     const struct scan_source *source; /* in trusted memory */
     struct section_sink sink;
+    atomic_bool *has_linked; /* unless it is NULL, a graph sets it when it begins to link nodes */
 
     /* If it extends an index: what each row of that one has become, or NO_ROW. */
     const uint32_t *new_rows;

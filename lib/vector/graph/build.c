@@ -16,6 +16,8 @@ static int run_stages(struct draft *draft, const struct graph *old, nidus_error 
         rc = choose_sketches(draft, &trials, err);
     if (rc == NIDUS_OK)
         rc = inherit_links(draft, old, err);
+    if (rc == NIDUS_OK && draft->recipe->has_linked != NULL)
+        atomic_store(draft->recipe->has_linked, true);
     if (rc == NIDUS_OK)
         rc = link_nodes(draft, err);
     if (rc == NIDUS_OK) {

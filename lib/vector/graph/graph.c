@@ -1,5 +1,7 @@
 #include "vector/graph/graph.h"
 
+enum { GUESSES = 3, GUESS_WINDOW = 16, FEWEST_GUESSED = 256 };
+
 int graph_read_head(const struct region sections[GRAPH_SECTIONS], const struct graph_head **out,
                     nidus_error *err)
 {
@@ -29,12 +31,13 @@ void graph_lay_out(struct graph *graph, const struct region *links, uint32_t bot
 {
     const struct graph_head *head = graph->head;
     const uint32_t m = head->settings.m;
-    graph->layers[0] = (struct graph_layer){links, NULL, (const void *)links->bytes,
-                                            head->layer_rows[0], bottom_width};
+    graph->layers[0] = (struct graph_layer){
+        links, NULL, (const void *)links->bytes, head->layer_rows[0], bottom_width, 1};
     const uint32_t *at = (const void *)upper->bytes;
     for (uint32_t layer = 1; layer < GRAPH_LAYERS && head->layer_rows[layer] > 0; layer++) {
         const uint32_t count = head->layer_rows[layer];
-        graph->layers[layer] = (struct graph_layer){upper, at, at + count, count, m};
+        graph->layers[layer] = (struct graph_layer){
+            upper, at, at + count, count, m, (float)count / (float)graph->space.source.rows};
         at += (size_t)count * (1 + m);
     }
 }
@@ -98,8 +101,33 @@ static int find_word(const struct region *region, const uint32_t *words, size_t 
     return NIDUS_OK;
 }
 
+/* A level comes from a hash, so the members are spread evenly, and each guess leaves about the root
+ * of the last one's error. It reads words that have not been checked, and may be wrong. */
+static size_t guess_window(const struct graph_layer *layer, uint32_t node)
+{
+    int64_t at = 0;
+    int64_t found = 0;
+    for (int i = 0; i < GUESSES; i++) {
+        at += (int64_t)((float)(node - found) * layer->density);
+        at = at < GUESS_WINDOW / 2 ? GUESS_WINDOW / 2 : at;
+        at = (int64_t)min_u64((uint64_t)at, layer->count - GUESS_WINDOW / 2);
+        found = layer->members[at];
+    }
+    return (size_t)at - GUESS_WINDOW / 2;
+}
+
 int graph_find_member(const struct graph_layer *layer, uint32_t node, size_t *out, nidus_error *err)
 {
+    if (layer->count >= FEWEST_GUESSED) {
+        const size_t first = guess_window(layer, node);
+        const uint32_t *window = layer->members + first;
+        uint32_t before = 0;
+        for (size_t i = 0; i < GUESS_WINDOW; i++)
+            before += window[i] < node;
+        *out = first + before;
+        if (before < GUESS_WINDOW && window[before] == node)
+            return check_words(layer->region, window + before, 1, err);
+    }
     return find_word(layer->region, layer->members, 1, layer->count, node, out, err);
 }
 

@@ -10,6 +10,7 @@ struct graph_layer {
     const uint32_t *links;
     uint32_t count;
     uint32_t width;
+    float density; /* its members for each row */
 };
 
 struct graph {

@@ -1,8 +1,10 @@
 /* When graphs are built, extended, kept and dropped. */
 #include "cloud.h"
 
+#include "base/hash.h"
 #include "store/indexing.h"
 #include "store/part_index.h"
+#include "store/rewrite.h"
 #include "unit/filter/notation.h"
 
 enum { ROWS = 2000, DIM = 16, K = 10, EF = 30 };
@@ -185,7 +187,7 @@ START_TEST(the_limit_grows_with_the_collection_up_to_a_bound)
     static const struct {
         uint32_t older;
         uint32_t limit;
-    } cases[] = {{20, LEAST}, {200, 50}, {1000, 8 * LEAST}};
+    } cases[] = {{20, LEAST}, {100, 50}, {1000, 8 * LEAST}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct cloud *cloud = cloud_new(hnsw(NIDUS_COSINE, FIXTURE_DIM), ROWS, 1);
         struct writer *writer = cloud->store->writer;
@@ -227,6 +229,57 @@ START_TEST(checkpoints_grow_rarer_while_a_merge_lasts)
     atomic_store(&writer->merge_output, 0);
     ck_assert_uint_eq(checkpoint_due_time(writer), usual);
     cloud_free(cloud);
+}
+END_TEST
+
+START_TEST(a_compaction_takes_over_from_a_merge_until_that_has_links)
+{
+    const int index = _i == 0 ? NIDUS_INDEX_HNSW : NIDUS_INDEX_IVF;
+    struct cloud *cloud =
+        cloud_new((nidus_settings){.metric = NIDUS_COSINE, .dim = DIM, .index = index}, ROWS, 1);
+    cloud_put(cloud, 0, ROWS / 10);
+    checkpoint(cloud->store);
+    nidus_snapshot *snapshot = take(cloud->store);
+    const struct collection *collection = catalog_find(&snapshot->catalog, bytes_of_string(CLOUD));
+    struct rewrite rewrite = {0};
+    nidus_error err;
+    assert_ok(rewrite_add(&rewrite, collection, &collection->slices[0], &err));
+    ck_assert(!rewrite_would_be_redone(&rewrite, NULL));
+    rewrite_add_index(&rewrite);
+    rewrite_seal(&rewrite);
+    ck_assert(rewrite_would_be_redone(&rewrite, &collection->id));
+    ck_assert(!rewrite_would_be_redone(&rewrite, &(uint64_t){collection->id + 1}));
+
+    assert_ok(rewrite_write(&rewrite, snapshot->engine, snapshot->manifest->store_id,
+                            atomic_fetch_add(&cloud->store->writer->next_file, 1), NULL, &err));
+    ck_assert(rewrite_would_be_redone(&rewrite, NULL) == (index == NIDUS_INDEX_IVF));
+    rewrite_free(&rewrite);
+    nidus_snapshot_release(snapshot);
+    cloud_free(cloud);
+}
+END_TEST
+
+/* Twins leave whole stretches of rows without members, where a guess is far out. */
+START_TEST(a_member_is_found_however_the_members_are_spread)
+{
+    enum { COUNT = 3000, SPREAD = 16 };
+    static uint32_t members[COUNT];
+    uint32_t rows = 0;
+    for (uint32_t i = 0; i < COUNT; i++) {
+        const bool has_gap = _i == 1 && i % 1000 == 500;
+        members[i] = rows +=
+            1 + (uint32_t)(hash_draw(1, 1, i) % (2 * SPREAD - 1)) + has_gap * 100000U;
+    }
+    const struct region region = {.bytes = (const void *)members, .length = sizeof members};
+    const struct graph_layer layer = {.region = &region,
+                                      .members = members,
+                                      .count = COUNT,
+                                      .density = (float)COUNT / (float)(rows + 1)};
+    for (size_t i = 0, found = 0; i < COUNT; i++) {
+        nidus_error err;
+        assert_ok(graph_find_member(&layer, members[i], &found, &err));
+        ck_assert_uint_eq(found, i);
+    }
 }
 END_TEST
 
@@ -288,4 +341,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, writes_are_slowed_only_while_they_outrun_a_merge);
     tcase_add_test(tests, the_limit_grows_with_the_collection_up_to_a_bound);
     tcase_add_test(tests, checkpoints_grow_rarer_while_a_merge_lasts);
+    tcase_add_loop_test(tests, a_compaction_takes_over_from_a_merge_until_that_has_links, 0, 2);
+    tcase_add_loop_test(tests, a_member_is_found_however_the_members_are_spread, 0, 2);
 }
