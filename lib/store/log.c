@@ -5,7 +5,11 @@
 #include "base/refs.h"
 #include "base/system.h"
 
-enum { SMALLEST_MAP = 256 << 10, MAP_GROWTH = 4, PREWRITE_BYTES = 16 << 10 };
+enum { SMALLEST_MAP = 256 << 10, MAP_GROWTH = 4 };
+
+/* The page cache keeps a write in one piece of up to its size. A group of commits that spans many
+ * pieces is slower to sync. */
+enum { PREWRITE_BYTES = 256 << 10 };
 
 _Static_assert(sizeof(struct log_frame_header) == 40, "the header is part of the format");
 
@@ -202,7 +206,7 @@ int log_search(struct log *log, uint64_t *offset, struct log_frame *out, nidus_e
 
 int log_extend(struct log *log, uint64_t size, bool prewrite, nidus_error *err)
 {
-    static const uint8_t zeros[PREWRITE_BYTES];
+    static uint8_t zeros[PREWRITE_BYTES]; /* as a constant it would take room in the program */
     const uint64_t old = atomic_load(&log->size);
     if (size <= old)
         return NIDUS_OK;
