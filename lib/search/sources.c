@@ -4,13 +4,21 @@
 #include "store/part_index.h"
 #include "store/tail_source.h"
 
+/* So many of so few rows lead for a while that scoring them all is faster than bounding them. */
+enum { SMALL_PART_ROWS = 128, SMALL_PART_BYTES = 192 << 10 };
+
 static struct scan_source source_of(const struct origin *origin, const struct kernels *kernels)
 {
     const struct slice *slice = origin->slice;
     if (origin->rows_are_records)
         return (struct scan_source){0};
-    return slice->part != NULL ? part_source(slice->part)
-                               : tail_source(slice, kernels, &origin->collection->settings);
+    if (slice->part == NULL)
+        return tail_source(slice, kernels, &origin->collection->settings);
+    struct scan_source source = part_source(slice->part);
+    if (!source.is_rounded && source.rows <= SMALL_PART_ROWS &&
+        source.vectors->length <= SMALL_PART_BYTES)
+        source.model = NULL;
+    return source;
 }
 
 static int read_key(const struct sources *sources, const struct scan_hit *hit, struct record *out,
