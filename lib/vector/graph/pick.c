@@ -59,6 +59,7 @@ static int pick_node(struct picking *picking, uint64_t key, size_t place, nidus_
         rc = space_check(walk->space, walk->precision, &row, 1, err); /* for its margin */
         if (rc == NIDUS_OK)
             rc = pick_row(picking, key, row, place, err);
+        picking->has_twins = true;
         last = row;
     }
     return rc;
@@ -203,6 +204,20 @@ static int check_trust(const struct picking *picking, bool *trusted, nidus_error
     return rc;
 }
 
+/* A walk meets each node once, but a forged graph can give a twin that is also a node, or another
+ * node's twin. This puts the picks in order of row, and drops their merits. */
+static int check_distinct(const struct picking *picking, nidus_error *err)
+{
+    uint64_t *picks = picking->walk->picks;
+    for (size_t i = 0; i < picking->count; i++)
+        picks[i] = key_of(0, key_row(picks[i]));
+    keys_order(picks, picking->count);
+    for (size_t i = 1; i < picking->count; i++)
+        if (picks[i] == picks[i - 1])
+            return region_malformed(picking->walk->graph->twins, "a row is listed twice", err);
+    return NIDUS_OK;
+}
+
 int pick_hits(struct picking *picking, bool *trusted, nidus_error *err)
 {
     const struct walk *walk = picking->walk;
@@ -217,6 +232,8 @@ int pick_hits(struct picking *picking, bool *trusted, nidus_error *err)
         rc = keys_narrow(space, &walk->whole, picking->k, walk->picks, &picking->count, err);
     if (rc == NIDUS_OK)
         rc = check_trust(picking, trusted, err);
+    if (rc == NIDUS_OK && picking->has_twins)
+        rc = check_distinct(picking, err);
     if (rc != NIDUS_OK || !*trusted || !scores)
         return rc;
     return finish_errand(space, &walk->whole, picking->errand, walk->picks, picking->count, err);

@@ -14,6 +14,7 @@ struct picking {
     bool swept; /* the pool has rows, and not nodes that stand for their twins */
 
     size_t count;
+    bool has_twins;      /* some pick may be a twin */
     uint64_t considered; /* on sketches: the last key that has been picked or refused */
     double depth;        /* the place in the pool, from 1, of the k-th pick */
     double depth_sum;    /* of the places of the first k */
