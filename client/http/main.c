@@ -12,7 +12,6 @@
 #include <string.h>
 #include <sys/random.h>
 #include <sys/resource.h>
-#include <sys/sysinfo.h>
 #include <sysexits.h>
 
 enum { BODIES_AT_ONCE = 4, REPLIES_BYTES = 512 << 20, MAPPED_FROM_BYTES = 1 << 20 };
@@ -33,13 +32,13 @@ static void raise_descriptor_limit(const struct flags *flags)
 }
 
 /* Left to itself malloc makes eight heaps for each core, and each keeps the most that it has held.
- */
+ * With even two, the sum goes on rising as connections come to favour one or the other. */
 static void tune_malloc(void)
 {
 #ifdef __GLIBC__
     mallopt(M_MMAP_THRESHOLD, MAPPED_FROM_BYTES);
     mallopt(M_TRIM_THRESHOLD, MAPPED_FROM_BYTES);
-    mallopt(M_ARENA_MAX, get_nprocs());
+    mallopt(M_ARENA_MAX, 1);
 #endif
 }
 
