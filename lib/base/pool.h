@@ -4,6 +4,8 @@
 
 #include "base/error.h"
 
+#include <stdatomic.h>
+
 struct pool;
 
 /* `threads` is the most that may work at once, callers included, so 1 starts no helpers. */
@@ -23,6 +25,19 @@ typedef void (*pool_work_fn)(void *context, unsigned seat);
  * every call that began has ended. It never waits for a helper to begin, so seat 0 must be able
  * to do everything. `pool` may be NULL. */
 void pool_run(struct pool *pool, unsigned seats, pool_work_fn work, void *context);
+
+/* The first failure of any seat. */
+struct pool_failure {
+    atomic_int code;
+    nidus_error *err;
+};
+
+static inline void pool_report(struct pool_failure *first, int rc, const nidus_error *err)
+{
+    int none = NIDUS_OK;
+    if (rc != NIDUS_OK && atomic_compare_exchange_strong(&first->code, &none, rc))
+        *first->err = *err;
+}
 
 /* True while more threads are at work than the pool allows. A helper should then return. */
 bool pool_is_crowded(const struct pool *pool);

@@ -11,13 +11,12 @@ struct group {
     uint32_t alone_count;
     struct pool *scan_pool; /* NULL if the quests themselves keep the threads busy */
     atomic_size_t claimed;
-    atomic_int failure; /* the first */
-    nidus_error *err;
+    struct pool_failure failure;
 };
 
 static bool may_go_on(struct group *group, unsigned seat)
 {
-    return atomic_load(&group->failure) == NIDUS_OK &&
+    return atomic_load(&group->failure.code) == NIDUS_OK &&
            (seat == 0 || !pool_is_crowded(group->engine->pool));
 }
 
@@ -36,9 +35,7 @@ static void search_alone(void *context, unsigned seat)
                                    group->scan_pool, &err);
     }
     searcher_stock_return(group->engine->searchers, searcher);
-    int none = NIDUS_OK;
-    if (rc != NIDUS_OK && atomic_compare_exchange_strong(&group->failure, &none, rc))
-        *group->err = err;
+    pool_report(&group->failure, rc, &err);
 }
 
 static int search_each_alone(struct group *group, struct arena *arena)
@@ -46,13 +43,13 @@ static int search_each_alone(struct group *group, struct arena *arena)
     for (struct quest *quest = group->quests; quest < group->quests + group->count; quest++) {
         quest->found.items = arena_alloc(arena, quest->found.capacity, sizeof *quest->found.items);
         if (quest->found.items == NULL)
-            return error_no_memory(group->err);
+            return error_no_memory(group->failure.err);
     }
     struct pool *pool = group->engine->pool;
     const unsigned seats = (unsigned)min_u64(group->count / QUESTS_PER_SEAT, pool_threads(pool));
     group->scan_pool = seats > 1 ? NULL : pool;
     pool_run(pool, seats, search_alone, group);
-    return atomic_load(&group->failure);
+    return atomic_load(&group->failure.code);
 }
 
 static int sweep_the_rest(const struct group *group, struct arena *arena, nidus_error *err)
@@ -91,7 +88,7 @@ int quests_run(const struct engine *engine, struct quest *quests, size_t count, 
                nidus_error *err)
 {
     const uint32_t source_count = quests->sources->scan.source_count;
-    struct group group = {.engine = engine, .quests = quests, .count = count, .err = err};
+    struct group group = {.engine = engine, .quests = quests, .count = count, .failure.err = err};
     group.alone = arena_alloc(arena, source_count, sizeof *group.alone);
     if (group.alone == NULL)
         return error_no_memory(err);

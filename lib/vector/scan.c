@@ -33,8 +33,7 @@ struct sweep {
     bool backward;
     _Atomic uint64_t claimed; /* chunks, and afterwards queries to finish */
 
-    atomic_int failure; /* the first */
-    nidus_error *err;
+    struct pool_failure failure;
 };
 
 /* A source, and the number of its first row. */
@@ -58,17 +57,10 @@ static void measure_sources(struct sweep *sweep)
     }
 }
 
-static void report(struct sweep *sweep, int rc, const nidus_error *err)
-{
-    int none = NIDUS_OK;
-    if (rc != NIDUS_OK && atomic_compare_exchange_strong(&sweep->failure, &none, rc))
-        *sweep->err = *err;
-}
-
 /* Claims the next of `count` pieces, unless this thread should stop. */
 static bool claim(struct sweep *sweep, unsigned seat, uint64_t count, uint64_t *piece)
 {
-    if (atomic_load(&sweep->failure) != NIDUS_OK)
+    if (atomic_load(&sweep->failure.code) != NIDUS_OK)
         return false;
     if (seat > 0 && pool_is_crowded(sweep->scan->pool))
         return false;
@@ -110,7 +102,7 @@ static void scan_chunks(void *context, unsigned seat)
             row += span.count;
         }
     }
-    report(sweep, rc, &err);
+    pool_report(&sweep->failure, rc, &err);
     pass_free(&pass);
 }
 
@@ -120,8 +112,8 @@ static void finish_queries(void *context, unsigned seat)
     nidus_error err;
     uint64_t query = 0;
     while (claim(sweep, seat, sweep->query_count, &query)) {
-        report(sweep, ranking_finish(&sweep->rankings[query], &err), &err);
-        report(sweep, halt_check(&err), &err);
+        pool_report(&sweep->failure, ranking_finish(&sweep->rankings[query], &err), &err);
+        pool_report(&sweep->failure, halt_check(&err), &err);
     }
 }
 
@@ -131,7 +123,7 @@ static int share_out(struct sweep *sweep, uint64_t pieces, uint64_t bytes, pool_
     const uint64_t seats = min_u64(min_u64(pieces, bytes / SEAT_BYTES), pool_threads(pool));
     atomic_store_explicit(&sweep->claimed, 0, memory_order_relaxed);
     pool_run(pool, (unsigned)seats, work, sweep);
-    return atomic_load(&sweep->failure);
+    return atomic_load(&sweep->failure.code);
 }
 
 /* Large scans take turns to go backward, so that each begins with the rows that the last one left
@@ -173,7 +165,7 @@ static int answer_block(struct sweep *sweep, struct scan_query *queries, size_t 
     for (sweep->query_count = 0; sweep->query_count < count; sweep->query_count++) {
         struct scan_query *query = &queries[sweep->query_count];
         rc = ranking_init(&sweep->rankings[sweep->query_count], scan, query, sweep->coded_rows,
-                          sweep->err);
+                          sweep->failure.err);
         if (rc != NIDUS_OK)
             break;
         bytes_to_score +=
@@ -192,7 +184,7 @@ static int answer_block(struct sweep *sweep, struct scan_query *queries, size_t 
 int scan_exact(const struct scan *scan, struct scan_query *queries, size_t count, nidus_error *err)
 {
     struct ranking lone;
-    struct sweep sweep = {.scan = scan, .rankings = &lone, .err = err};
+    struct sweep sweep = {.scan = scan, .rankings = &lone, .failure.err = err};
     if (count > 1)
         sweep.rankings = mem_alloc_array(min_u64(count, BLOCK_QUERIES), sizeof lone);
     if (sweep.rankings == NULL)

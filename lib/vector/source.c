@@ -3,15 +3,7 @@
 #include "base/hash.h"
 #include "vector/format.h"
 
-/* The regions that hold a vector between them, each with a fixed number of bytes for a row. */
-struct pieces {
-    size_t count;
-    struct {
-        const struct region *region;
-        size_t bytes;
-    } each[3];
-};
-
+/* Those that hold a vector between them. */
 static inline struct pieces pieces_of(const struct scan_source *source, int metric, uint32_t dim)
 {
     if (!source->is_rounded)

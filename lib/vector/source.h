@@ -26,6 +26,15 @@ struct scan_source {
     bool is_rounded;
 };
 
+/* Some regions, each with a fixed number of bytes for a row. */
+struct pieces {
+    size_t count;
+    struct {
+        const struct region *region;
+        size_t bytes;
+    } each[3];
+};
+
 /* The bytes that a row takes in `vectors`. */
 static inline size_t source_row_bytes(bool is_rounded, int metric, uint32_t dim)
 {

@@ -12,8 +12,7 @@ struct round {
     size_t count;
     size_t piece;
     atomic_size_t claimed;
-    atomic_int failure; /* the first */
-    nidus_error *err;
+    struct pool_failure failure;
 };
 
 static void take_pieces(void *context, unsigned seat)
@@ -22,7 +21,7 @@ static void take_pieces(void *context, unsigned seat)
     const atomic_bool *cancelled = round->crew->cancelled;
     nidus_error err;
     int rc = NIDUS_OK;
-    while (rc == NIDUS_OK && atomic_load(&round->failure) == NIDUS_OK) {
+    while (rc == NIDUS_OK && atomic_load(&round->failure.code) == NIDUS_OK) {
         size_t item = atomic_fetch_add(&round->claimed, round->piece);
         if (item >= round->count)
             break;
@@ -34,9 +33,7 @@ static void take_pieces(void *context, unsigned seat)
             rc = round->task(round->context, seat, item, &err);
         }
     }
-    int none = NIDUS_OK;
-    if (rc != NIDUS_OK && atomic_compare_exchange_strong(&round->failure, &none, rc))
-        *round->err = err;
+    pool_report(&round->failure, rc, &err);
 }
 
 int crew_share(const struct crew *crew, size_t count, crew_task_fn task, void *context,
@@ -49,8 +46,8 @@ int crew_share(const struct crew *crew, size_t count, crew_task_fn task, void *c
         .context = context,
         .count = count,
         .piece = min_u64(count / PIECES_PER_SEAT / seats + 1, LARGEST_PIECE),
-        .err = err,
+        .failure.err = err,
     };
     pool_run(crew->pool, (unsigned)min_u64(count, seats), take_pieces, &round);
-    return atomic_load(&round.failure);
+    return atomic_load(&round.failure.code);
 }

@@ -37,42 +37,34 @@ bool space_has(const struct space *space, enum precision precision)
            (precision == PRECISION_COARSE || metric_is_rotated(space->metric));
 }
 
-/* The regions that measuring reads, each with a fixed number of bytes for a row. */
-struct reads {
-    size_t count;
-    struct {
-        const struct region *region;
-        size_t bytes;
-    } each[3];
-};
-
-static inline struct reads reads_of(const struct space *space, enum precision precision)
+/* What measuring reads. */
+static inline struct pieces reads_of(const struct space *space, enum precision precision)
 {
     const struct region *const *planes = space->source.planes;
     const size_t bytes = space->code_bytes;
     if (precision == PRECISION_EXACT)
-        return (struct reads){1,
-                              {{space->source.vectors, vector_bytes(space->metric, space->dim)}}};
+        return (struct pieces){1,
+                               {{space->source.vectors, vector_bytes(space->metric, space->dim)}}};
     if (space->metric == NIDUS_MANHATTAN)
-        return (struct reads){
+        return (struct pieces){
             2, {{planes[PLANE_COARSE], bytes}, {planes[PLANE_ERRORS], sizeof(float)}}};
     if (precision == PRECISION_COARSE)
-        return (struct reads){
+        return (struct pieces){
             2, {{planes[PLANE_COARSE], bytes}, {space->terms, sizeof(struct node_terms)}}};
     if (space->terms_precision == PRECISION_FINE)
-        return (struct reads){3,
-                              {{planes[PLANE_COARSE], bytes},
-                               {planes[PLANE_FINE], bytes},
-                               {space->terms, sizeof(struct node_terms)}}};
-    return (struct reads){3,
-                          {{planes[PLANE_COARSE], bytes},
-                           {planes[PLANE_FINE], bytes},
-                           {planes[PLANE_FACTS], sizeof(struct row_facts)}}};
+        return (struct pieces){3,
+                               {{planes[PLANE_COARSE], bytes},
+                                {planes[PLANE_FINE], bytes},
+                                {space->terms, sizeof(struct node_terms)}}};
+    return (struct pieces){3,
+                           {{planes[PLANE_COARSE], bytes},
+                            {planes[PLANE_FINE], bytes},
+                            {planes[PLANE_FACTS], sizeof(struct row_facts)}}};
 }
 
 size_t space_row_bytes(const struct space *space, enum precision precision)
 {
-    const struct reads reads = reads_of(space, precision);
+    const struct pieces reads = reads_of(space, precision);
     size_t bytes = 0;
     for (size_t i = 0; i < reads.count; i++)
         bytes += reads.each[i].bytes;
@@ -88,7 +80,7 @@ double space_scan_cost(const struct space *space, enum precision precision, uint
 
 bool space_is_checked(const struct space *space, enum precision precision)
 {
-    const struct reads reads = reads_of(space, precision);
+    const struct pieces reads = reads_of(space, precision);
     for (size_t i = 0; i < reads.count; i++)
         if (!region_is_checked(reads.each[i].region))
             return false;
@@ -98,7 +90,7 @@ bool space_is_checked(const struct space *space, enum precision precision)
 int space_check(const struct space *space, enum precision precision, const uint32_t *rows,
                 size_t count, nidus_error *err)
 {
-    const struct reads reads = reads_of(space, precision);
+    const struct pieces reads = reads_of(space, precision);
     for (size_t i = 0; source_is_scarce(&space->source) && i < reads.count; i++)
         for (size_t j = 0; j < count; j++)
             region_request(reads.each[i].region, rows[j] * reads.each[i].bytes,
@@ -126,7 +118,7 @@ void space_prefetch(const struct space *space, enum precision precision, const u
         prefetch_rows(space_plane(space, PLANE_COARSE), space->code_bytes, rows, count);
         return;
     }
-    const struct reads reads = reads_of(space, precision);
+    const struct pieces reads = reads_of(space, precision);
     for (size_t i = 0; i < reads.count; i++)
         prefetch_rows(reads.each[i].region->bytes, reads.each[i].bytes, rows, count);
 }
