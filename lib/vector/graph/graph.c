@@ -53,7 +53,7 @@ static bool suits_its_rows(const struct graph *graph, const struct region *secti
                  sections[GRAPH_UPPER].length == graph_upper_bytes(head) &&
                  sections[GRAPH_TERMS].length == rows * has_terms * sizeof(struct node_terms);
     for (uint32_t layer = 0; layer < head->layer_count; layer++)
-        suits &= head->layer_rows[layer] > 0;
+        suits &= head->layer_rows[layer] > 0 && head->layer_rows[layer] <= rows;
     return suits;
 }
 

@@ -197,6 +197,20 @@ static int open_graph(const struct part *part, const struct region *sections)
     return graph_open(kernels, NIDUS_COSINE, DIM, &source, sections, &graph, &err);
 }
 
+/* A search guesses a member's place from their share of the rows, which must not overflow. */
+static void expect_no_layer_to_outnumber_the_rows(const struct part *part)
+{
+    struct region sections[GRAPH_SECTIONS];
+    memcpy(sections, part_index_sections(part), sizeof sections);
+    struct graph_head head = *(const struct graph_head *)sections[GRAPH_HEAD].bytes;
+    sections[GRAPH_HEAD] = (struct region){.bytes = (const void *)&head, .length = sizeof head};
+    for (uint32_t extra = 0; extra < 2; extra++) {
+        head.layer_rows[1] = ROWS + extra;
+        sections[GRAPH_UPPER].length = graph_upper_bytes(&head);
+        ck_assert_int_eq(open_graph(part, sections), extra == 0 ? NIDUS_OK : NIDUS_CORRUPT);
+    }
+}
+
 static void expect_misfits_to_be_refused(const struct part *part)
 {
     struct region sections[GRAPH_SECTIONS];
@@ -248,12 +262,86 @@ START_TEST(sketches_that_are_damaged_or_do_not_fit_are_reported)
     fill_with_sketches(cloud);
     const struct part *part = cloud_largest_part(cloud);
     expect_misfits_to_be_refused(part);
+    expect_no_layer_to_outnumber_the_rows(part);
     for (int type = GRAPH_BASIS; type <= GRAPH_SKETCH_TERMS; type++) {
         flip_every_block(&part_index_sections(part)[type]);
         ck_assert_int_eq(search_anew(cloud), NIDUS_CORRUPT);
         flip_every_block(&part_index_sections(part)[type]);
         ck_assert_int_eq(search_anew(cloud), NIDUS_OK);
     }
+    cloud_free(cloud);
+}
+END_TEST
+
+struct build {
+    struct scan_source source;
+    struct index_recipe recipe;
+    struct region sections[GRAPH_SECTIONS];
+    struct draft draft;
+    struct trials trials;
+};
+
+/* Takes a small graph of the largest part up to where sketches are chosen. */
+static void begin_build(struct build *build, const struct cloud *cloud)
+{
+    *build = (struct build){.source = part_source(cloud_largest_part(cloud)),
+                            .recipe = {.kernels = cloud->store->engine.kernels,
+                                       .metric = cloud->settings.metric,
+                                       .dim = DIM,
+                                       .source = &build->source}};
+    struct draft *draft = &build->draft;
+    nidus_error err;
+    assert_ok(draft_begin(draft, &build->recipe, (struct graph_settings){6, 32, 0}, build->sections,
+                          &err));
+    assert_ok(trials_run(&build->trials, &draft->graph.space, 32, 0, &build->recipe.crew, &err));
+    assert_ok(choose_precision(draft, &build->trials, &err));
+}
+
+static void end_build(struct build *build)
+{
+    trials_free(&build->trials);
+    draft_free(&build->draft);
+    for (int i = 0; i < GRAPH_SECTIONS; i++)
+        mem_free((void *)build->sections[i].bytes);
+}
+
+/* The share of one graph's bottom links that the other has too. */
+static double shared_links(const struct draft *first, const struct draft *second)
+{
+    double total = 0;
+    double shared = 0;
+    for (uint32_t node = 0; node < ROWS; node++) {
+        const uint32_t *links = draft_links(first, 0, node);
+        const uint32_t *others = draft_links(second, 0, node);
+        const uint32_t count = draft_link_count(first, 0, links);
+        total += count;
+        for (uint32_t i = 0; i < count; i++)
+            for (uint32_t j = 0; j < draft_degree(second, 0); j++)
+                shared += links[i] == others[j];
+    }
+    return shared / total;
+}
+
+/* Calibration makes up for worse links with longer walks, so the recall would not show them. */
+START_TEST(walking_on_sketches_gives_nearly_the_links_that_the_whole_codes_do)
+{
+    struct cloud *cloud = flat_cloud(_i, NIDUS_STORAGE_F32);
+    cloud_put(cloud, 0, ROWS);
+    checkpoint(cloud->store);
+    struct build whole;
+    struct build sketched;
+    nidus_error err;
+    begin_build(&whole, cloud);
+    begin_build(&sketched, cloud);
+    assert_ok(choose_sketches(&sketched.draft, &sketched.trials, &err));
+    assert_ok(link_nodes(&whole.draft, &err));
+    assert_ok(link_nodes(&sketched.draft, &err));
+
+    const double shared = shared_links(&whole.draft, &sketched.draft);
+    ck_assert_double_gt(shared, 0.92);
+    ck_assert_double_lt(shared, 1); /* or the sketches were not used */
+    end_build(&whole);
+    end_build(&sketched);
     cloud_free(cloud);
 }
 END_TEST
@@ -271,34 +359,21 @@ START_TEST(sketching_without_memory_fails_cleanly)
     struct cloud *cloud = flat_cloud(NIDUS_COSINE, NIDUS_STORAGE_F32);
     cloud_put(cloud, 0, ROWS);
     checkpoint(cloud->store);
-    const struct scan_source source = part_source(cloud_largest_part(cloud));
-    const struct index_recipe recipe = {.kernels = cloud->store->engine.kernels,
-                                        .metric = NIDUS_COSINE,
-                                        .dim = DIM,
-                                        .source = &source};
-    struct region sections[GRAPH_SECTIONS] = {0};
-    struct draft draft;
-    struct trials trials;
-    nidus_error err;
-    assert_ok(draft_begin(&draft, &recipe, (struct graph_settings){2, 4, 0}, sections, &err));
-    assert_ok(trials_run(&trials, &draft.graph.space, 32, 0, &recipe.crew, &err));
-    assert_ok(choose_precision(&draft, &trials, &err));
+    struct build build;
+    begin_build(&build, cloud);
 
     unsigned failures = 0;
     for (int rc = NIDUS_NO_SPACE; rc != NIDUS_OK; failures += rc != NIDUS_OK) {
+        nidus_error err;
         allocations_left = failures;
         const mem_gate_fn before = mem_set_gate(refuse_one);
-        rc = choose_sketches(&draft, &trials, &err);
+        rc = choose_sketches(&build.draft, &build.trials, &err);
         mem_set_gate(before);
         ck_assert(rc == NIDUS_OK || rc == NIDUS_NO_SPACE);
-        ck_assert((rc == NIDUS_OK) == (sections[GRAPH_SKETCHES].length > 0));
+        ck_assert((rc == NIDUS_OK) == (build.sections[GRAPH_SKETCHES].length > 0));
     }
     ck_assert_uint_gt(failures, 5);
-
-    trials_free(&trials);
-    draft_free(&draft);
-    for (int i = 0; i < GRAPH_SECTIONS; i++)
-        mem_free((void *)sections[i].bytes);
+    end_build(&build);
     cloud_free(cloud);
 }
 END_TEST
@@ -316,6 +391,8 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_minority_outside_the_subspace_and_an_outlier_are_found);
     tcase_add_test(tests, under_dot_long_rows_outside_the_subspace_take_no_hit_s_place);
     tcase_add_loop_test(tests, a_filter_that_passes_only_rows_outside_the_subspace_keeps_the_recall,
+                        NIDUS_COSINE, NIDUS_EUCLIDEAN + 1);
+    tcase_add_loop_test(tests, walking_on_sketches_gives_nearly_the_links_that_the_whole_codes_do,
                         NIDUS_COSINE, NIDUS_EUCLIDEAN + 1);
     tcase_add_test(tests, a_tight_topic_is_ranked_on_the_whole_codes);
     tcase_add_test(tests, a_graph_keeps_its_recall_as_it_grows_into_sketches_and_is_replaced);
