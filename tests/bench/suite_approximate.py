@@ -12,7 +12,7 @@ from rivals import Field
 from sweep import Curve, Task, best, sweep
 
 RECALLS = (0.95, 0.99)
-REPEATS = {10: 4, 100: 1}  # for each k: how often each peer's best mode is timed again, in turns
+REPEATS = {10: 10, 100: 1}  # by k: how often each peer's best mode is timed again, in turns
 STEP = 1.5
 ASKED = (0.9, 0.98, 0.995)
 SHORTFALL = 0.01
