@@ -266,8 +266,9 @@ uint64_t checkpoint_due_time(struct writer *writer)
     const uint64_t gain = gain_of(snapshot);
     const uint64_t pause = gain >= WORTH_A_PAUSE ? SHORT_PAUSE : LONG_PAUSE;
     const uint64_t age = gain >= WORTH_INTERRUPTING ? SHORT_AGE : LONG_AGE;
-    uint64_t due = min_u64(atomic_load(&writer->last_commit_time) + pause * patience,
-                           atomic_load(&writer->first_commit_time) + age * patience);
+    uint64_t due =
+        min_u64(atomic_load(&writer->last_commit_time) + pause * patience,
+                atomic_load(&writer->first_commit_time) + min_u64(age * patience, LONG_AGE));
     if (checkpoint_is_due(writer->store, snapshot, 1))
         due = 0;
     else if (!checkpoint_is_due(writer->store, snapshot, 0))

@@ -221,6 +221,9 @@ START_TEST(checkpoints_grow_rarer_while_a_merge_lasts)
     ck_assert_uint_eq(checkpoint_due_time(writer), usual);
     atomic_fetch_add(&writer->next_file, 100);
     ck_assert_uint_gt(checkpoint_due_time(writer), usual);
+    atomic_fetch_add(&writer->next_file, 1000);
+    ck_assert_uint_eq(checkpoint_due_time(writer),
+                      atomic_load(&writer->first_commit_time) + 30 * SECOND);
 
     const uint64_t records = cloud->store->tuning.checkpoint_records;
     cloud->store->tuning.checkpoint_records = 1;
