@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 static const char help[] =
     "Usage: nidus import COLLECTION [FILE...] [OPTIONS]\n"
@@ -130,6 +131,25 @@ static bool add_sizes(struct files files, uint64_t *total)
     return true;
 }
 
+/* As in `nidus import *.csv`, which would pass over the first file. */
+static enum status check_name_is_no_file(struct cli *cli, struct files files)
+{
+    const char *name = cli->operands[0];
+    if (format_of_path(name) == NULL || access(name, F_OK) != 0)
+        return STATUS_OK;
+    for (size_t i = 0; i < files.count; i++)
+        if (strcmp(files.paths[i], name) == 0)
+            return STATUS_OK;
+    struct arguments args = arguments_about(name);
+    const int code = arguments_try(cli, "describe", &args, NULL);
+    if (code != NIDUS_CLIENT_NOT_FOUND)
+        return cli_check(cli, code);
+    return cli_usage(cli,
+                     "%s is a file, and the collection's name comes first; to use that as the "
+                     "name, create the collection beforehand",
+                     name);
+}
+
 static enum status count_items(struct files files, struct reading reading, uint64_t *count)
 {
     enum status status = STATUS_OK;
@@ -219,6 +239,8 @@ static enum status run(struct cli *cli, const char *const *values)
     status = check_unmixed(cli, files);
     if (status == STATUS_OK)
         status = cli_connect(cli);
+    if (status == STATUS_OK)
+        status = check_name_is_no_file(cli, files);
     if (status != STATUS_OK)
         return status;
     interrupt_defer();

@@ -42,6 +42,20 @@ def test_a_wrong_command_line_says_what_is_wrong_and_changes_nothing(shell):
     assert shell.run("help", "count") == shell.run("count", "--help")
 
 
+def test_a_file_in_the_place_of_the_collection_is_not_passed_over(shell):
+    shell.save("a.csv", "id,text\n1,a\n")
+    shell.save("b.csv", "id,text\n2,b\n")
+    for files in (["a.csv"], ["a.csv", "b.csv"]):
+        assert "a.csv is a file" in shell.run("import", *files, status=USAGE)[1]
+    assert shell.connection.call("collections")["collections"] == []
+
+    shell.save("notes", "")
+    shell.run("create", "a.csv")
+    for name in ("a.csv", "b.csv", "no-file.csv", "notes"):
+        shell.run("import", name, "b.csv")
+        assert shell.records(name) == [{"id": 2, "text": "b"}]
+
+
 def test_a_matrix_with_a_wrong_header_is_refused_and_the_least_half_is_kept(shell):
     sound = npy("<f2", [[2**-24, 1]])
     assert shell.load("a.npy", sound)[0]["vector"] == [2**-24, 1]
