@@ -190,8 +190,14 @@ static bool read_batch_op(struct preparing *preparing, const uint8_t **at,
                            "calls %s, which is not a method that a batch can hold", quoted.text);
     }
 
+    const uint8_t *arguments = name.body + name.length;
+    const enum wire_type type = wire_read(arguments).type;
+    if (type != WIRE_MAP)
+        return failure_set(failure, PROTO_INVALID, place,
+                           "has %s for its arguments, which must be a map", wire_type_name(type));
+
     struct args args;
-    if (!args_read(&args, preparing->request, method->params, name.body + name.length, place))
+    if (!args_read(&args, preparing->request, method->params, arguments, place))
         return false;
     *at = args.end;
     return read_op(preparing, method, &args, op);

@@ -144,6 +144,8 @@ static const struct {
      "invalid: queries[1]"},
     {"search_many", "{queries: [{collection: x, vector: [1]}]}", "not_found", "queries[0]"},
     {"batch", BATCH("[clear]"), "invalid", "ops[1] must be [method, arguments]"},
+    {"batch", BATCH("[clear, [{collection: c}]]"), "invalid",
+     "ops[1] has a list for its arguments"},
     {"batch", BATCH("[count, {collection: c}]"), "invalid", "ops[1] calls \"count\""},
     {"batch", BATCH("[batch, {ops: []}]"), "invalid", "ops[1] calls \"batch\""},
     {"batch", BATCH("[upsert, " RECORD("{id: []}") "]"), "invalid", "ops[1].records[1].id"},
