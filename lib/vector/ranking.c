@@ -77,42 +77,40 @@ static int admit(const struct ranking *ranking, struct scan_hit hit, bool *admit
     return query->accept(query->context, hit.source, hit.row, admitted, err);
 }
 
+/* `next` is the row to be scored after it, or itself. */
+static int score_row(struct ranking *ranking, struct scan_hit hit, struct scan_hit next,
+                     nidus_error *err)
+{
+    const struct scan_source *sources = ranking->scan->sources;
+    source_prefetch(&sources[next.source], &ranking->scorer, next.row, PREFETCH_BYTES);
+    const int rc = source_score(&sources[hit.source], &ranking->scorer, hit.row, &hit.score, err);
+    if (rc == NIDUS_OK)
+        add_and_raise_bar(ranking, &ranking->hits, hit);
+    return rc;
+}
+
 /* Where nearly all of them will be hits, no order would spare any. */
 static int score_in_turn(struct ranking *ranking, nidus_error *err)
 {
-    const struct scan_source *sources = ranking->scan->sources;
-    struct heap *waiting = &ranking->waiting;
+    const struct heap *waiting = &ranking->waiting;
     int rc = NIDUS_OK;
-    for (size_t i = 0; rc == NIDUS_OK && i < waiting->count; i++) {
-        struct scan_hit hit = waiting->items[i];
-        const struct scan_hit *next = &waiting->items[min_u64(i + 1, waiting->count - 1)];
-        source_prefetch(&sources[next->source], &ranking->scorer, next->row, PREFETCH_BYTES);
-        rc = source_score(&sources[hit.source], &ranking->scorer, hit.row, &hit.score, err);
-        if (rc == NIDUS_OK)
-            add_and_raise_bar(ranking, &ranking->hits, hit);
-    }
-    waiting->count = 0;
+    for (size_t i = 0; rc == NIDUS_OK && i < waiting->count; i++)
+        rc = score_row(ranking, waiting->items[i],
+                       waiting->items[min_u64(i + 1, waiting->count - 1)], err);
     return rc;
 }
 
 /* Scores the waiting rows, most promising first, until the bar has passed the rest. */
 static int score_waiting(struct ranking *ranking, nidus_error *err)
 {
-    const struct scan_source *sources = ranking->scan->sources;
     struct heap *waiting = &ranking->waiting;
-
     heap_arrange(waiting);
     int rc = NIDUS_OK;
     while (rc == NIDUS_OK && waiting->count > 0) {
-        struct scan_hit hit = heap_pop(waiting);
+        const struct scan_hit hit = heap_pop(waiting);
         if (-hit.score < ranking_bar(ranking))
             break;
-        const struct scan_hit *next = &waiting->items[0];
-        if (waiting->count > 0)
-            source_prefetch(&sources[next->source], &ranking->scorer, next->row, PREFETCH_BYTES);
-        rc = source_score(&sources[hit.source], &ranking->scorer, hit.row, &hit.score, err);
-        if (rc == NIDUS_OK)
-            add_and_raise_bar(ranking, &ranking->hits, hit);
+        rc = score_row(ranking, hit, waiting->count > 0 ? waiting->items[0] : hit, err);
     }
     waiting->count = 0;
     return rc;
