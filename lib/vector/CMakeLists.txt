@@ -5,7 +5,7 @@ nidus_layer(vector
   index.c stock.c
   common/crew.c common/curve.c common/finish.c common/narrow.c common/order.c common/space.c
   common/trials.c
-  graph/basis.c graph/build.c graph/calibrate.c graph/draft.c graph/graph.c graph/inherit.c
+  graph/basis.c graph/build.c graph/calibrate.c graph/descent.c graph/draft.c graph/graph.c graph/inherit.c
   graph/link.c graph/mend.c graph/outposts.c graph/pick.c graph/precision.c
   graph/search.c graph/sketch.c graph/sketcher.c graph/terms.c graph/walk.c
   ivf/balance.c ivf/book.c ivf/build.c ivf/calibrate.c ivf/clusters.c ivf/contest.c ivf/encode.c

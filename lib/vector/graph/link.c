@@ -121,6 +121,12 @@ static int find_route(struct draft *draft, struct hand *hand, void *context, siz
         route.last = rc == NIDUS_OK ? key_row(walk->pool.keys[0]) : route.last;
         route.path = route.path << PATH_BITS | (uint16_t)route.last;
     }
+    if (rc == NIDUS_OK && draft->levels[node] == 0 && batch->layers > 1) {
+        rc = walk_find_bearings(walk, &hand->err);
+        const uint32_t best = key_row(walk->pool.keys[0]);
+        if (draft_links(draft, 0, best)[0] != NO_ROW) /* or else it is of this very batch */
+            route.last = best;
+    }
     batch->routes[item] = route;
     return rc;
 }

@@ -72,6 +72,10 @@ double draft_length(const struct draft *draft, uint32_t row)
 void draft_aim(const struct draft *draft, uint32_t row, struct sight *sight)
 {
     const struct space *space = &draft->graph.space;
+    sight->to_distance = 0; /* its merits are whole */
+    if (space->metric == NIDUS_DOT)
+        sight->length =
+            terms_of((const struct row_facts *)space_plane(space, PLANE_FACTS) + row, 0).norm;
     if (draft->head->precision == PRECISION_EXACT) {
         sight->scorer =
             scorer_of(space->kernels, space->metric, space->dim, space_vector(space, row));

@@ -338,15 +338,3 @@ int walk_sweep(struct walk *walk, const uint64_t *bits, struct reach reach, nidu
     }
     return rc != NIDUS_OK ? rc : measure_and_forget(walk, 0, err);
 }
-
-int walk_descend(struct walk *walk, uint32_t layer, nidus_error *err)
-{
-    const struct graph_head *head = walk->graph->head;
-    int rc = walk_meet(walk, head->entry, err);
-    for (uint32_t above = head->layer_count - 1; rc == NIDUS_OK && above > layer; above--)
-        rc = walk_run(walk, above, (struct reach){1, 0}, err);
-    const uint32_t rows = layer == 0 ? walk->graph->space.source.rows : 0;
-    for (size_t i = 0; rc == NIDUS_OK && i < GRAPH_OUTPOSTS && head->outposts[i] < rows; i++)
-        rc = walk_meet(walk, head->outposts[i], err);
-    return rc;
-}

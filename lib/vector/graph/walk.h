@@ -78,10 +78,6 @@ void walk_avoid(struct walk *walk, uint32_t node);
 /* Adds a node of the layer that is run next. */
 int walk_meet(struct walk *walk, uint32_t node, nidus_error *err);
 
-/* Meets the entry, and goes greedily through the layers above `layer`. For the bottom layer it
- * meets the outposts too. */
-int walk_descend(struct walk *walk, uint32_t layer, nidus_error *err);
-
 int walk_run(struct walk *walk, uint32_t layer, struct reach reach, nidus_error *err);
 
 /* Makes the pool that of the rows that have a bit, twins among them, in place of all that has been
@@ -92,5 +88,16 @@ static inline bool walk_has_met(const struct walk *walk, uint32_t node)
 {
     return walk->visited[node / 64] >> node % 64 & 1;
 }
+
+/* ---- descent.c ---- */
+
+/* Meets the entry, and goes greedily through the layers above `layer`. For the bottom layer it
+ * finds its bearings, and meets the outposts too. */
+int walk_descend(struct walk *walk, uint32_t layer, nidus_error *err);
+
+/* For a walk that has come down through layer 1. A query that has nothing in common with most rows
+ * finds no slope among them. So if the descent has gained little, it tries nodes from all over the
+ * graph, and goes on from the best. */
+int walk_find_bearings(struct walk *walk, nidus_error *err);
 
 #endif

@@ -51,10 +51,41 @@ START_TEST(ef_sets_the_effort_and_a_recall_of_one_is_exact)
 }
 END_TEST
 
+/* The two kinds have no component in common, so to a query of one all rows of the other look alike.
+ * Few links and narrow walks stand in for a graph that is too large to be crossed by luck. */
+START_TEST(a_minority_that_is_unlike_all_other_rows_is_found)
+{
+    enum { COUNT = 5000, HALF = 12, EVERY = 50 };
+    static const int metrics[] = {NIDUS_COSINE, NIDUS_DOT, NIDUS_EUCLIDEAN};
+    nidus_settings settings = hnsw(metrics[_i], 2 * HALF);
+    settings.m = 6;
+    settings.ef_construction = 16;
+    struct cloud *cloud = cloud_new(settings, COUNT, 1);
+    for (uint32_t n = 0; n < COUNT + CLOUD_QUERIES; n++) {
+        float *vector = n < COUNT ? cloud_row(cloud, n) : cloud_query(cloud, n - COUNT);
+        memset(vector, 0, settings.dim * sizeof *vector);
+        vector += n >= COUNT || n % EVERY == 0 ? HALF : 0;
+        float square = 0;
+        for (size_t i = 0; i < HALF; i++) {
+            vector[i] = (float)rng_normal(&cloud->rng);
+            square += vector[i] * vector[i];
+        }
+        for (size_t i = 0; i < HALF; i++)
+            vector[i] /= sqrtf(square);
+    }
+    cloud_fill(cloud);
+    const struct survey survey = cloud_survey(cloud, (nidus_query){.k = 5, .ef = 20});
+    ck_assert_msg(survey.walked > 0.9 && survey.recall >= 0.9, "%g walked; recall %g",
+                  survey.walked, survey.recall);
+    cloud_free(cloud);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_walk_reads_as_many_bits_as_the_gaps_between_neighbours_need,
                         PRECISION_COARSE, PRECISION_EXACT + 1);
     tcase_add_test(tests, where_a_graph_is_no_faster_the_rows_are_scanned);
     tcase_add_test(tests, ef_sets_the_effort_and_a_recall_of_one_is_exact);
+    tcase_add_loop_test(tests, a_minority_that_is_unlike_all_other_rows_is_found, 0, 3);
 }
