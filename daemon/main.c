@@ -1,10 +1,10 @@
 /* nidusd: serves a store over a Unix socket, or looks after its directory and exits. */
 #include "daemon/flags.h"
+#include "daemon/heap.h"
 #include "daemon/logger.h"
 #include "daemon/server.h"
 #include "proto/service/manager.h"
 
-#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -69,22 +69,6 @@ static int open_and_serve(uv_loop_t *loop, struct flags *flags, struct rules **r
     return served ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-/* Left to itself, malloc comes to keep up to 64 MiB of freed memory for each thread. Under a budget
- * it keeps still less, so that what is resident stays near what is counted. */
-static void tune_malloc(bool has_budget)
-{
-#ifdef __GLIBC__
-    enum { USUALLY_KEPT_BYTES = 1 << 20, BUDGET_KEPT_BYTES = 256 << 10, BUDGET_ARENAS = 2 };
-    const int kept = has_budget ? BUDGET_KEPT_BYTES : USUALLY_KEPT_BYTES;
-    mallopt(M_MMAP_THRESHOLD, kept);
-    mallopt(M_TRIM_THRESHOLD, kept);
-    if (has_budget)
-        mallopt(M_ARENA_MAX, BUDGET_ARENAS);
-#else
-    (void)has_budget;
-#endif
-}
-
 static void limit_memory(uint64_t bytes)
 {
     enum { STACKS_AND_LIBRARIES = 1 << 20 };
@@ -100,7 +84,7 @@ static int serve(struct flags *flags)
     struct rules *rules = flags->access != NULL ? rules_load(flags->access) : NULL;
     if (flags->access != NULL && rules == NULL)
         return EX_CONFIG;
-    tune_malloc(flags->max_memory > 0);
+    heap_tune(flags->max_memory > 0);
     if (flags->max_memory > 0)
         limit_memory(flags->max_memory);
 

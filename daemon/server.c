@@ -1,6 +1,7 @@
 #include "daemon/server.h"
 
 #include "daemon/flight.h"
+#include "daemon/heap.h"
 #include "daemon/logger.h"
 #include "daemon/serve.h"
 
@@ -139,8 +140,10 @@ static void on_before_sleep(uv_prepare_t *prepare)
     if (server->service.connections < server->acceptor.paused_with)
         acceptor_resume(&server->acceptor);
     const struct service *service = &server->service;
+    const uint64_t now = uv_hrtime();
+    server->trim_due = heap_trim(now, server->trim_due);
     if (linger_goes_on(&server->linger, service->requests, service->budget.working.used == 0,
-                       uv_hrtime()) ||
+                       now) ||
         !list_is_empty(&server->ready))
         uv_idle_start(&server->stay_awake, on_awake);
     schedule_sweep(server);

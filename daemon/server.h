@@ -40,6 +40,7 @@ struct server {
     uv_timer_t relief; /* these two run only while there is need, so an idle daemon never wakes */
     uv_timer_t sweep;
     bool needs_sweep;
+    uint64_t trim_due;
 
     struct lifecycle life;
 };
