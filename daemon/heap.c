@@ -3,7 +3,7 @@
 #include <malloc.h>
 #include <uv.h>
 
-enum { KEPT_BYTES = 256 << 10, USUALLY_MAPPED_FROM = 1 << 20, BUDGET_ARENAS = 2 };
+enum { USUALLY_KEPT_BYTES = 1 << 20, BUDGET_KEPT_BYTES = 256 << 10, BUDGET_ARENAS = 2 };
 
 /* A trim takes a system call for each hole, so a heap that has many is trimmed more seldom. */
 enum { REST_FOR_EACH_TRIM = 1000 /* times as long as it took */ };
@@ -14,8 +14,9 @@ enum { REST_FOR_EACH_TRIM = 1000 /* times as long as it took */ };
 void heap_tune(bool has_budget)
 {
 #ifdef __GLIBC__
-    mallopt(M_MMAP_THRESHOLD, has_budget ? KEPT_BYTES : USUALLY_MAPPED_FROM);
-    mallopt(M_TRIM_THRESHOLD, KEPT_BYTES);
+    const int kept = has_budget ? BUDGET_KEPT_BYTES : USUALLY_KEPT_BYTES;
+    mallopt(M_MMAP_THRESHOLD, kept);
+    mallopt(M_TRIM_THRESHOLD, kept);
     if (has_budget)
         mallopt(M_ARENA_MAX, BUDGET_ARENAS);
 #else
